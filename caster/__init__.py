@@ -1,0 +1,1 @@
+"""NTRIP 1 and 2. Knows bytes and positions, and nothing of GNSS."""

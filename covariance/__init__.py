@@ -1,0 +1,1 @@
+"""Covariance functions, their online estimation, and collocation. Arrays in, arrays out."""

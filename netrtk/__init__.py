@@ -1,0 +1,1 @@
+"""An open network-RTK correction server."""

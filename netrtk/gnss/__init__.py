@@ -1,0 +1,1 @@
+"""Times, signals, observations, and the physical models of a range."""

@@ -1,0 +1,7 @@
+"""Physical constants, as the GPS interface specification and WGS 84 define them."""
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+EARTH_ROTATION_RAD_S = 7.2921151467e-5
+EQUATORIAL_RADIUS_M = 6_378_137.0
+FLATTENING = 1 / 298.257223563
+L1_HZ = 1_575_420_000.0

@@ -1,0 +1,66 @@
+"""The choice of one ephemeris per satellite, the same for all stations."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from netrtk.gnss.orbits import Ephemeris, Orbits
+from netrtk.gnss.time import SECOND_NS, GpsTime
+
+# A broadcast orbit is fitted over four hours. An hour past its end it is off by metres more, which differences away.
+_VALID_S = 3 * 3600
+# The choice is made anew at every multiple of this, and whenever an ephemeris arrives.
+_CHOICE_INTERVAL_S = 60
+
+
+@dataclass(frozen=True, slots=True)
+class Constellation:
+    """The satellites that have an ephemeris at some time."""
+
+    orbits: Orbits  # of the healthy ones, in ascending order
+    unhealthy: frozenset[int]
+
+
+class Ephemerides:
+    """All the broadcast ephemerides at hand."""
+
+    def __init__(self, ephemerides: Iterable[Ephemeris] = ()) -> None:
+        self._by_satellite: dict[int, list[Ephemeris]] = {}
+        self._chosen: tuple[int, Constellation] | None = None
+        for ephemeris in ephemerides:
+            self.add(ephemeris)
+
+    def __iter__(self) -> Iterator[Ephemeris]:
+        return (ephemeris for _, known in sorted(self._by_satellite.items()) for ephemeris in known)
+
+    def add(self, ephemeris: Ephemeris) -> None:
+        known = self._by_satellite.setdefault(ephemeris.satellite, [])
+        first, last = (search(known, ephemeris.toe.ns, key=_toe_ns) for search in (bisect_left, bisect_right))
+        if all((other.issue, other.healthy) != (ephemeris.issue, ephemeris.healthy) for other in known[first:last]):
+            known.insert(last, ephemeris)
+            self._chosen = None
+
+    def at(self, time: GpsTime) -> Constellation:
+        slot = time.slot(_CHOICE_INTERVAL_S)
+        if self._chosen is None or self._chosen[0] != slot:
+            start = GpsTime(slot * _CHOICE_INTERVAL_S * SECOND_NS)
+            best = [e for _, known in sorted(self._by_satellite.items()) if (e := _best(known, start))]
+            unhealthy = frozenset(e.satellite for e in best if not e.healthy)
+            self._chosen = slot, Constellation(Orbits([e for e in best if e.healthy]), unhealthy)
+        return self._chosen[1]
+
+
+def _toe_ns(ephemeris: Ephemeris) -> int:
+    return ephemeris.toe.ns
+
+
+def _best(known: list[Ephemeris], time: GpsTime) -> Ephemeris | None:
+    """The nearest in time of those already broadcast. A file that starts too late for that gives its nearest."""
+    first = bisect_left(known, (time + -_VALID_S).ns, key=_toe_ns)
+    last = bisect_right(known, (time + _VALID_S).ns, key=_toe_ns)
+
+    def rank(ephemeris: Ephemeris) -> tuple[bool, float, bool]:
+        to_come = ephemeris.transmitted is not None and ephemeris.transmitted > time
+        return to_come, abs(ephemeris.toe - time), ephemeris.healthy
+
+    return min(known[first:last], key=rank, default=None)

@@ -1,0 +1,37 @@
+"""What tests need from outside: the shared data and system programs. Missing ones skip a test, or fail it in CI."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def _missing(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        _missing("needs the reference data in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def rtklib():
+    for program in ("rnx2rtkp", "convbin", "str2str"):
+        if not shutil.which(program):
+            _missing(f"needs RTKLIB's {program} (Debian package rtklib)")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """The matrices are small, and tests run side by side."""
+    import scipy.linalg  # noqa: F401  (loads the second BLAS, so that the limit reaches it)
+
+    with threadpool_limits(1):
+        yield
