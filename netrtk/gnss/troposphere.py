@@ -53,7 +53,8 @@ class Troposphere:
         winter = np.cos(2 * np.pi * (time - _COLDEST_DAY) / _YEAR_S)
         dry = _fraction(sine, self._mean - self._amplitude * winter)
         dry += (1 / sine - _fraction(sine, _PER_KILOMETRE)) * self._height_km
-        return self._dry_m * dry + self._wet_m * _fraction(sine, self._wet)
+        slant_m: Floats = self._dry_m * dry + self._wet_m * _fraction(sine, self._wet)
+        return slant_m
 
 
 def _fraction(sine: Floats, coefficients: Floats) -> Floats:
