@@ -25,5 +25,5 @@ class Station:
     def reference_point_m(self) -> Floats:
         """ECEF position of the antenna reference point."""
         marker_m = np.array(self.marker_m)
-        offset_m: Floats = np.array(self.antenna_offset_m) @ local_axes(marker_m)
-        return marker_m + offset_m
+        point_m: Floats = marker_m + np.array(self.antenna_offset_m) @ local_axes(marker_m)
+        return point_m
