@@ -1,0 +1,37 @@
+"""The messages that describe a station: 1006, 1008 and 1033."""
+
+from functools import lru_cache
+
+from netrtk.formats.rtcm.fields import Values, encode_message
+from netrtk.gnss.station import Station
+
+STATION_MESSAGES = (1006, 1008, 1033)
+STATION_ID_COUNT = 4096
+
+# Decoders keep a descriptor in 32 bytes, its terminator included.
+_MAX_CHARACTERS = 31
+
+
+@lru_cache(maxsize=4096)
+def encode_station(station: Station, station_id: int, *, virtual: bool) -> bytes:
+    """Rovers disagree on applying an antenna height, so it is zero and the position is the reference point's."""
+    x_m, y_m, z_m = station.reference_point_m.tolist()
+    values: Values = {
+        "DF003": station_id,
+        # GPS, GLONASS and Galileo may follow: this goes out before any observation says which do.
+        "DF022": 1,
+        "DF023": 1,
+        "DF024": 1,
+        "DF141": virtual,
+        "DF142": 1,  # all signals are measured at one instant
+        "DF025": x_m,
+        "DF026": y_m,
+        "DF027": z_m,
+        "DF030": _descriptor(station.antenna),
+        "DF228": _descriptor(station.receiver),
+    }
+    return b"".join(encode_message(number, values) for number in STATION_MESSAGES)
+
+
+def _descriptor(text: str) -> bytes:
+    return text.rstrip().encode("latin1", "replace")[:_MAX_CHARACTERS]
