@@ -204,7 +204,7 @@ def _fixed_point(values: Floats) -> Characters:
     thousandths = np.rint(values * 1000).astype(np.int64)
     size = np.abs(thousandths)
     groups = np.stack([size // 10**12, size // 10**8 % 10**4, size // 10**4 % 10**4, size % 10**4], axis=1)
-    text = np.insert(_FOUR_DIGITS[groups].view(np.uint8)[:, 3:], 10, ord("."), axis=1)
+    text: Characters = np.insert(_FOUR_DIGITS[groups].view(np.uint8)[:, 3:], 10, ord("."), axis=1)
     first_digit = len(_POWERS_OF_TEN) - np.searchsorted(_POWERS_OF_TEN, size, side="right")
     text[np.arange(_NUMBER_COLUMNS) < first_digit[:, None]] = ord(" ")
     negative = np.flatnonzero(thousandths < 0)
