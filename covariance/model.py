@@ -1,0 +1,101 @@
+"""An error model: the terms, each with its own size, that add up to what a carrier phase suffers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Literal
+
+import numpy as np
+
+from covariance.arrays import Floats, Ints
+from covariance.functions import Feature, Function
+from covariance.rays import Rays, Samples
+
+
+class Cause(Enum):
+    """Where a term comes from. A filter in time gives each cause its own kind of state."""
+
+    IONOSPHERE = auto()  # the only dispersive one
+    ZENITH_DELAY = auto()  # alike for all of a station's satellites, apart from the mapping
+    PATH = auto()  # whatever else is not dispersive: turbulence, orbits
+    COORDINATES = auto()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Level:
+    """The size of an error: one variance, times a factor for each satellite or station that differs from the rest."""
+
+    name: str
+    variance_m2: float
+    varies_by: Literal["satellite", "station"] | None = None
+    factors: Mapping[int, float] = field(default_factory=dict)
+
+    def labels(self, rays: Rays) -> Ints:
+        return rays.station if self.varies_by == "station" else rays.satellite
+
+    def variances_m2(self, rays: Rays) -> Floats:
+        if not self.factors:
+            return np.full(len(rays), self.variance_m2)
+        variances_m2: Floats = self.variance_m2 * np.array(
+            [self.factors.get(label, 1.0) for label in self.labels(rays).tolist()]
+        )
+        return variances_m2
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Term(Level):
+    """An error that is correlated between rays. If it varies by a label, its function must separate the labels."""
+
+    cause: Cause
+    function: Function
+    lifetime_s: float = 3600.0  # of the Gauss-Markov process that changes as fast
+
+    def __call__(self, first: Rays, second: Rays) -> Floats:
+        return self.function(first, second) * self.variances_m2(first)[:, None]
+
+    def renewal(self, elapsed_s: float) -> float:
+        """Variance of the change over a time, as a multiple of the term's own."""
+        return -2 * float(np.expm1(-elapsed_s / self.lifetime_s))
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Noise(Level):
+    """An error that each sample has for itself."""
+
+    growth: Feature  # of the variance
+
+    def __call__(self, rays: Rays) -> Floats:
+        return self.growth(rays) * self.variances_m2(rays)
+
+
+@dataclass(frozen=True, slots=True)
+class ErrorModel:
+    terms: tuple[Term, ...]
+    noises: tuple[Noise, ...]
+
+    def caused_by(self, causes: set[Cause], first: Rays, second: Rays) -> Floats:
+        chosen = (term(first, second) for term in self.terms if term.cause in causes)
+        return sum(chosen, np.zeros((len(first), len(second))))
+
+    def dispersive_m2(self, first: Rays, second: Rays) -> Floats:
+        return self.caused_by({Cause.IONOSPHERE}, first, second)
+
+    def non_dispersive_m2(self, first: Rays, second: Rays) -> Floats:
+        return self.caused_by(set(Cause) - {Cause.IONOSPHERE}, first, second)
+
+    def noise_m2(self, rays: Rays) -> Floats:
+        return sum((noise(rays) for noise in self.noises), np.zeros(len(rays)))
+
+    def among(self, samples: Samples) -> Floats:
+        rays = samples.rays
+        return spread(samples, self.dispersive_m2(rays, rays), self.non_dispersive_m2(rays, rays), self.noise_m2(rays))
+
+
+def spread(samples: Samples, dispersive_m2: Floats, non_dispersive_m2: Floats, noise_m2: Floats) -> Floats:
+    """The covariance among samples, from that among their rays."""
+    ray, dispersion = samples.ray, samples.dispersion
+    covariance_m2 = (dispersive_m2[ray] * dispersion[:, None]).take(ray, axis=1)
+    covariance_m2 *= dispersion
+    covariance_m2 += non_dispersive_m2[ray].take(ray, axis=1)
+    covariance_m2[np.diag_indices(len(ray))] += noise_m2[ray]
+    return covariance_m2

@@ -1,0 +1,5 @@
+"""`python -m netrtk`."""
+
+from netrtk.cli.main import main
+
+main()

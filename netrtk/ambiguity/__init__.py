@@ -1,0 +1,1 @@
+"""Integer searches and their validation."""

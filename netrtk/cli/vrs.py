@@ -1,0 +1,90 @@
+"""netrtk vrs: a virtual reference station, as a file."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from netrtk.cli.messages import progress_bar
+from netrtk.cli.places import parse_place
+from netrtk.corrections.follower import Method
+from netrtk.corrections.tally import Tally
+from netrtk.corrections.vrs import VirtualStation
+from netrtk.engine import Engine
+from netrtk.errors import InputError
+from netrtk.formats.output import replacing
+from netrtk.formats.rinex.observation_writer import ObservationWriter
+from netrtk.formats.rtcm.stream import StreamEncoder
+from netrtk.gnss.observations import Observations
+from netrtk.gnss.station import Station
+from netrtk.sources.network import Network, open_network
+
+# Farther than this from every station, a place is a slip of the keys, such as swapped latitude and longitude.
+_FARTHEST_KM = 500
+
+log = logging.getLogger(__name__)
+
+
+def vrs(
+    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="A folder of RINEX files.", show_default=False)],
+    at: Annotated[str, typer.Option(metavar="X,Y,Z", help="ECEF metres, or latitude,longitude,height.")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="RINEX 3 if it ends in .rnx, RTCM 3 if in .rtcm3.")
+    ],
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Leave a station out. May be repeated.")
+    ] = None,
+    method: Annotated[Method, typer.Option(help="The others are there to compare with.")] = Method.COLLOCATION,
+) -> None:
+    """Write the observations of a virtual reference station."""
+    station = VirtualStation(parse_place("--at", at), method)
+    _check_output(output, network)
+    recording = open_network(network, exclude or [])
+    _check_place(station.station, recording, at)
+    engine, tally = Engine(recording.stations, recording.ephemerides, recording.antennas), Tally()
+    with _writer(output, station.station) as write, progress_bar() as progress:
+        task = progress.add_task("Solving the network", total=1.0)
+        for epoch in recording.epochs():
+            state = engine.step(epoch)
+            if served := station.observe(state):
+                write(served.observations)
+            tally.count(state, served)
+            progress.update(task, completed=recording.progress)
+        if not tally.epochs:
+            raise InputError(
+                f"{network}: no station has five satellites with ephemerides at any epoch. Check that the navigation "
+                "files cover the observations, and that the stations' coordinates are right."
+            )
+    for warning in tally.warnings():
+        log.warning("%s", warning)
+    log.info("Wrote %s: %s", output, tally.summary())
+
+
+def _check_output(output: Path, network: Path) -> None:
+    if output.suffix.lower() not in (".rnx", ".rtcm3"):
+        raise InputError(f"-o {output} names no format. End it in .rnx for RINEX 3, or in .rtcm3 for RTCM 3.")
+    if output.resolve().parent == network.resolve():
+        raise InputError(f"-o {output} lies in the NETWORK folder, and would pass for a station. Write it elsewhere.")
+
+
+def _check_place(place: Station, recording: Network, text: str) -> None:
+    distance_km = min(np.linalg.norm(np.subtract(s.marker_m, place.marker_m)) for s in recording.stations) / 1000
+    if distance_km > _FARTHEST_KM:
+        raise InputError(
+            f"--at {text!r} is {distance_km:.0f} km from the nearest station. Check the order and signs of its numbers."
+        )
+
+
+@contextmanager
+def _writer(path: Path, station: Station) -> Iterator[Callable[[Observations], object]]:
+    with replacing(path) as file:
+        if path.suffix.lower() == ".rnx":
+            with ObservationWriter(file, station, virtual=True) as writer:
+                yield writer.write
+        else:
+            encoder = StreamEncoder(msm=7)
+            yield lambda observations: file.write(encoder.encode(station, 0, observations, virtual=True))

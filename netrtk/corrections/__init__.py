@@ -1,0 +1,1 @@
+"""From the state of the network to what a rover at some place needs."""

@@ -1,0 +1,78 @@
+"""The usual method, to compare ourselves with: a distance-weighted plane through each satellite's residuals."""
+
+import numpy as np
+
+from netrtk.corrections.prediction import DISPERSIVE, NOISE, NON_DISPERSIVE, TARGETS
+from netrtk.gnss.arrays import Floats, Ints
+from netrtk.gnss.ranges import Sites
+from netrtk.gnss.signals import dispersion
+from netrtk.network.carriers import CARRIERS, carrier_hz, groups_of
+from netrtk.network.state import Cell
+
+# Weights are 1 / (distance² + this²), which keeps them finite at a station.
+_NEAR_M = 1000.0
+# Damps the slope across a line of stations, which they cannot measure. Elsewhere it has no effect to speak of.
+_RIDGE = 1e-3
+# Keeps a satellite with a single carrier solvable: it gets the smallest delays that explain it.
+_DAMPING = 1e-6
+
+
+def fit_plane(cell: Cell, place: Sites, satellites: Ints) -> Floats:
+    """Weights (target, satellite, sample) like those of collocation, from the same residuals."""
+    columns, count = np.searchsorted(cell.screened.satellites, satellites), len(cell.residuals.station)
+    offsets_m = (cell.screened.sites.positions_m - place.positions_m) @ place.axes[0, :2].T
+    groups = groups_of(cell.screened.satellites)[columns]
+    by_carrier, known = np.zeros((len(columns), CARRIERS, count)), np.zeros((len(columns), CARRIERS), bool)
+    for group in np.unique(groups).tolist():
+        carrier, members = group % CARRIERS, np.flatnonzero(groups[:, group % CARRIERS] == group)
+        stations, singles, present = _single_differences(cell, columns[members], carrier)
+        for member, single, there in zip(members.tolist(), singles, present, strict=True):
+            if there.sum() > 1:
+                by_carrier[member, carrier] = _intercept_weights(offsets_m[stations[there]]) @ single[there]
+                known[member, carrier] = True
+    # The two parts that fit the carriers best. What is left over is the master's noise.
+    factor = np.nan_to_num(dispersion(carrier_hz(satellites)))
+    design = np.stack([-factor, np.ones_like(factor)], axis=-1) * known[..., None]
+    transposed = design.transpose(0, 2, 1)
+    parts = np.linalg.solve(transposed @ design + _DAMPING * np.eye(2), transposed @ by_carrier)
+    matrix = np.zeros((TARGETS, len(columns), count))
+    matrix[DISPERSIVE], matrix[NON_DISPERSIVE] = parts[:, 0], parts[:, 1]
+    matrix[NOISE:] = (design @ parts - by_carrier).transpose(1, 0, 2)
+    return matrix
+
+
+def _single_differences(cell: Cell, columns: Ints, carrier: int) -> tuple[Ints, Floats, np.ndarray]:
+    """The stations; each one's residual less the master's as weights (satellite, station, sample); which exist.
+
+    Each station's bias is taken out as its mean over the satellites that all of them have.
+    """
+    residuals = cell.residuals
+    satellite, sample = np.nonzero(np.equal.outer(columns, residuals.column) & (residuals.carrier == carrier))
+    level = np.full(len(columns), -1)
+    at_master = residuals.station[sample] == cell.master
+    level[satellite[at_master]] = residuals.satellite_bias[sample[at_master]]
+    on_level = residuals.satellite_bias[sample] == level[satellite]
+    satellite, sample = satellite[on_level], sample[on_level]
+    stations, member = np.unique(residuals.station[sample], return_inverse=True)
+    singles = np.zeros((len(columns), len(stations), len(residuals.station)))
+    singles[satellite, member, sample] = 1
+    present = singles.sum(axis=2) > 0
+    if not len(stations):
+        return stations, singles, present
+    singles -= singles[:, stations == cell.master]
+    float_m2 = np.abs(singles) @ residuals.doubt_m2.diagonal()
+    # Float values stand in only where too few stations are fixed to span a plane.
+    fixed = present & (float_m2 < 1e-3**2)
+    present = np.where(fixed.sum(axis=1, keepdims=True) >= min(3, len(stations)), fixed, present)
+    present &= present[present.sum(axis=1).argmax()]
+    common = present.sum(axis=1) == present.sum(axis=1).max()
+    return stations, singles - singles[common].mean(axis=0), present
+
+
+def _intercept_weights(offsets_m: Floats) -> Floats:
+    """The weights that give the plane's value at the origin of these (station, 2) offsets."""
+    weights = 1 / ((offsets_m**2).sum(axis=1) + _NEAR_M**2)
+    design = np.column_stack([np.ones(len(offsets_m)), offsets_m])
+    normal = design.T @ (design * weights[:, None]) + _RIDGE * np.diag([0.0, 1.0, 1.0])
+    intercept: Floats = np.linalg.solve(normal, design.T * weights)[0].astype(float)
+    return intercept

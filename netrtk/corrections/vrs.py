@@ -1,0 +1,140 @@
+"""A virtual reference station: the master's observations, moved to another place and corrected."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netrtk.corrections.follower import Estimate, Follower, Method
+from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
+from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
+from netrtk.gnss.observations import Observations, find
+from netrtk.gnss.satellites import satellite_name, systems_of
+from netrtk.gnss.signals import dispersion
+from netrtk.gnss.station import Station
+from netrtk.gnss.time import GpsTime
+from netrtk.network.carriers import SATELLITES, carriers_of
+from netrtk.network.reduction import Omission
+from netrtk.network.screening import Reception
+from netrtk.network.state import NetworkState
+from netrtk.network.tracks import LONGEST_GAP_S
+
+# No baseline is long enough to surround a place that is this far from every station.
+OUTSIDE_M = 150e3
+# The double differences that a rover needs to fix: three for its position, and one to spare.
+_LEAST_DIFFERENCES = 4
+
+
+class Fallback(StrEnum):
+    """Why a place gets its nearest station without corrections."""
+
+    UNCERTAIN = "too few satellites have corrections that can be trusted"
+    OUTSIDE = "the place is far outside the network"
+
+
+@dataclass(frozen=True, slots=True)
+class VirtualEpoch:
+    observations: Observations  # at the virtual station; uncorrected in a fallback
+    master: Station
+    fallback: Fallback | None
+    reception: Reception
+    estimate: Estimate | None  # None if no corrections were applied
+
+    @property
+    def master_observations(self) -> Observations:
+        return self.reception.observations
+
+    def omissions(self) -> dict[str, Omission]:
+        """The master's satellites that are not served, by name."""
+        usable = self.reception.sky.satellites[self.reception.columns]
+        uncertain = np.setdiff1d(usable, self.observations.satellites).tolist()
+        return self.reception.omissions() | {satellite_name(s): Omission.UNCERTAIN for s in uncertain}
+
+
+class VirtualStation:
+    """Give it the engine's states in order. Each phase is continuous, or its lock time restarts."""
+
+    def __init__(self, position_m: ArrayLike, method: Method = Method.COLLOCATION) -> None:
+        self._follower = Follower(position_m, method)
+        x, y, z = self._follower.place.positions_m[0].tolist()
+        self.station = Station("VRS", (x, y, z), receiver="NETRTK")
+        self._time: GpsTime | None = None
+        self._source: tuple[int, bool] | None = None  # the master, and whether it was corrected
+        self._since_ns = np.full(SATELLITES, -1)  # since when each satellite has been served from it without a break
+
+    def observe(self, state: NetworkState) -> VirtualEpoch | None:
+        """None if the master has nothing new, or there is no master."""
+        reception = self._follower.master(state)
+        if reception is None or (self._time is not None and reception.sky.time <= self._time):
+            return None
+        estimate, fallback = self._decide(state, reception)
+        source = reception.station, estimate is not None
+        satellites = reception.sky.satellites[reception.columns]
+        if estimate:
+            satellites = np.intersect1d(satellites, estimate.satellites[estimate.trusted])
+        time = reception.sky.time
+        unbroken = source == self._source and self._time is not None and time - self._time <= LONGEST_GAP_S
+        since_ns = np.where(unbroken & (self._since_ns[satellites] >= 0), self._since_ns[satellites], time.ns)
+        self._since_ns[:] = -1
+        self._since_ns[satellites], self._source, self._time = since_ns, source, time
+        observations = self._synthesise(reception, estimate)
+        return VirtualEpoch(observations, state.stations[reception.station], fallback, reception, estimate)
+
+    def _decide(self, state: NetworkState, reception: Reception) -> tuple[Estimate | None, Fallback | None]:
+        follower = self._follower
+        if follower.method is Method.NEAREST:
+            return None, None
+        if np.linalg.norm(state.screened.sites.positions_m[reception.station] - follower.place.positions_m) > OUTSIDE_M:
+            return None, Fallback.OUTSIDE
+        estimate = follower.estimate(state, reception)
+        # Coming back from a fallback takes one satellite more, so that a rover is not thrown to and fro.
+        needed = _LEAST_DIFFERENCES + (self._source is not None and not self._source[1])
+        if _differences(estimate.satellites[estimate.trusted]) < min(needed, _differences(estimate.satellites)):
+            return None, Fallback.UNCERTAIN
+        return estimate, None
+
+    def _synthesise(self, reception: Reception, estimate: Estimate | None) -> Observations:
+        reduced, master, sky, followed = reception.reduced, reception.station, reception.sky, reception.followed
+        rows = np.arange(reception.rows.start, reception.rows.stop)
+        rows = rows[self._since_ns[sky.satellites[reduced.column[rows]]] >= 0]
+        source, column = reception.observations.select(reduced.source[rows]), reduced.column[rows]
+        sight = self._follower.place.sight(sky)
+        rate_m_s = sight.rate_m_s[0, column]
+        # A tag is put on the grid by changing the receiver's clock, which leaves the time of reception as it was.
+        range_m = sight.range_m[0, column] + rate_m_s * reduced.reception_s[master]
+        range_m -= SPEED_OF_LIGHT_M_S * (source.time - sky.time)
+        code_m = reduced.code_m[rows] + range_m
+        phase_m = reduced.phase_m[rows] + range_m - followed.phase_jump_m[master]
+        if estimate:
+            code_shift_m, phase_shift_m = _shifts_m(estimate, source, column, followed.chosen[rows])
+            code_m, phase_m = code_m + code_shift_m, phase_m + phase_shift_m
+        per_metre = source.frequency_hz / SPEED_OF_LIGHT_M_S
+        restarted_ns = np.maximum(self._since_ns[source.satellites], followed.slipped_ns[master, column])
+        return Observations(
+            time=sky.time,
+            satellites=source.satellites,
+            signals=source.signals,
+            frequency_hz=source.frequency_hz,
+            code_m=code_m,
+            phase_cycles=phase_m * per_metre,
+            doppler_hz=source.doppler_hz - (rate_m_s - reception.sight.rate_m_s[master, column]) * per_metre,
+            strength_dbhz=source.strength_dbhz,
+            locked_since_ns=np.maximum(source.locked_since_ns, restarted_ns),
+            half_cycle=source.half_cycle,
+        )
+
+
+def _shifts_m(estimate: Estimate, source: Observations, column: Ints, chosen: Bools) -> tuple[Floats, Floats]:
+    """What to add to each code and each phase. The master's noise is known only for the signals the network uses."""
+    place, carrier = find(source.satellites, estimate.satellites)[0], carriers_of(source.satellites, source.signals)
+    ionosphere_m = estimate.parts_m[DISPERSIVE, place] * dispersion(source.frequency_hz)
+    common_m = estimate.parts_m[NON_DISPERSIVE, place]
+    code_noise_m = estimate.reception.followed.code_noise_m[estimate.reception.station, column, carrier]
+    phase_noise_m = estimate.master_noise_m[place, carrier]
+    return common_m + ionosphere_m - code_noise_m * chosen, common_m - ionosphere_m - phase_noise_m * (carrier >= 0)
+
+
+def _differences(satellites: Ints) -> int:
+    return len(satellites) - len(np.unique(systems_of(satellites)))

@@ -1,0 +1,107 @@
+"""All the baselines together: which exist, which to believe, and the levels that they give."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from covariance.model import ErrorModel
+from netrtk.gnss.arrays import Bools, Floats
+from netrtk.network.baseline import Baseline, Coordinates, Forecaster, Solution
+from netrtk.network.carriers import CARRIERS, SATELLITES, groups_of
+from netrtk.network.closure import misclosed
+from netrtk.network.levelling import Levels, fixed_integers, level
+from netrtk.network.screening import Screened
+from netrtk.network.topology import Edge, nearest, triangulate
+from netrtk.network.tracks import NO_ARC
+
+# Float ambiguities improve slowly, so on their account alone the levels are renewed only this often.
+_RENEWAL_S = 30.0
+# A satellite below this is only just rising, and can wait for its baseline's next turn.
+_SIN_URGENT = float(np.sin(np.radians(9.0)))
+
+
+class Ambiguities:
+    def __init__(self, station_count: int) -> None:
+        self.misplaced_m: dict[int, Floats] = {}  # by station: where its phases put it, less its coordinates
+        self._baselines: dict[Edge, Baseline] = {}
+        self._membership: tuple[bytes, frozenset[int]] | None = None
+        self._arcs = np.full((station_count, SATELLITES, CARRIERS), NO_ARC)
+        self._levels: Levels | None = None
+        self._levelled_for: object = None
+
+    @property
+    def solutions(self) -> Mapping[Edge, Solution]:
+        return {edge: baseline.solution for edge, baseline in self._baselines.items() if baseline.solution}
+
+    def step(self, screened: Screened, model_of: Callable[[int], ErrorModel], forecaster: Forecaster) -> Levels:
+        """Gives the same object for as long as the levels stay as they are."""
+        self._connect(screened)
+        broken = self._broken(screened)
+        changed = False
+        for edge, baseline in self._baselines.items():
+            if broken[edge[0]] or broken[edge[1]]:
+                baseline.hurry(screened.time)
+            if baseline.is_due(screened):
+                before = _fingerprint(baseline.solution)
+                baseline.run(screened, model_of(edge[0]), forecaster)
+                changed |= _fingerprint(baseline.solution) != before
+        situation = screened.time.slot(_RENEWAL_S), screened.satellites.tobytes(), screened.arcs.tobytes()
+        if self._levels is None or changed or (self._membership, situation) != self._levelled_for:
+            self._blame()
+            self._close_triangles(screened)
+            self._levels, self._levelled_for = level(self._believed(), screened), (self._membership, situation)
+        return self._levels
+
+    def _connect(self, screened: Screened) -> None:
+        """A misplaced station leaves the triangulation, and keeps two baselines on which to clear its name."""
+        active, positions_m = screened.active, screened.sites.positions_m
+        membership = active.tobytes(), frozenset(self.misplaced_m)
+        if membership == self._membership:
+            return
+        self._membership = membership
+        sound = np.array([s for s in np.flatnonzero(active).tolist() if s not in self.misplaced_m], np.int64)
+        edges = triangulate(positions_m, sound)
+        for station in sorted(s for s in self.misplaced_m if active[s]):
+            others = nearest(positions_m, positions_m[station], sound, 2).tolist()
+            edges += [(min(station, other), max(station, other)) for other in others]
+        self._baselines = {edge: self._baselines.get(edge) or Baseline(edge) for edge in edges}
+
+    def _broken(self, screened: Screened) -> Bools:
+        new = (screened.arcs > self._arcs[:, screened.satellites]).any(axis=2)
+        self._arcs[:, screened.satellites] = screened.arcs
+        broken: Bools = np.any(new & (screened.sin_elevation > _SIN_URGENT), axis=1)
+        return broken
+
+    def _believed(self) -> list[Solution]:
+        return [
+            solution
+            for edge, solution in self.solutions.items()
+            if solution.coordinates is not Coordinates.DISAGREE and not self.misplaced_m.keys() & edge
+        ]
+
+    def _close_triangles(self, screened: Screened) -> None:
+        integers = {solution.edge: fixed_integers(solution, screened) for solution in self._believed()}
+        for edge, failed in misclosed(integers, groups_of(screened.satellites).ravel()).items():
+            self._baselines[edge].release(screened.satellites[np.flatnonzero(failed) // CARRIERS], screened.time)
+
+    def _blame(self) -> None:
+        """A baseline that disagrees with its coordinates accuses the end whose other baselines are less often sound."""
+        solutions = list(self.solutions.values())
+        wrong = [s for s in solutions if s.coordinates is Coordinates.DISAGREE]
+        accused, ends = (Counter(end for s in chosen for end in s.edge) for chosen in (wrong, solutions))
+        vouched = Counter(end for s in solutions if s.coordinates is Coordinates.AGREE for end in s.edge)
+        self.misplaced_m = {s: offset_m for s, offset_m in self.misplaced_m.items() if accused[s] or not vouched[s]}
+        for solution in wrong:
+            for end, other, sign in ((*solution.edge, -1), (*solution.edge[::-1], 1)):
+                proven = accused[end] > 1 or (ends[end] == 1 and vouched[other] > 0)
+                guiltier = accused[end] / ends[end] > max(0.5, accused[other] / ends[other])
+                if end in self.misplaced_m or (proven and guiltier and other not in self.misplaced_m):
+                    self.misplaced_m[end] = sign * solution.offset_m
+
+
+def _fingerprint(solution: Solution | None) -> object:
+    if solution is None:
+        return None
+    fixed = solution.fixed
+    return solution.coordinates, solution.arcs.tobytes(), fixed.tobytes(), solution.cycles[fixed].tobytes()

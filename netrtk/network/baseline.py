@@ -1,0 +1,179 @@
+"""One edge of the network: when its filter runs, and what it has found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+
+from covariance.model import ErrorModel
+from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.observations import find
+from netrtk.gnss.time import GpsTime
+from netrtk.network.baseline_errors import BaselineErrors
+from netrtk.network.carriers import CARRIERS, SATELLITES
+from netrtk.network.cascade import Cascade
+from netrtk.network.float_filter import OFFSET, Differences, FloatFilter
+from netrtk.network.gaussian import EXACT, Gaussian, best_of_groups, differences
+from netrtk.network.screening import SIMULTANEOUS_S, Screened
+from netrtk.network.topology import Edge
+from netrtk.network.tracks import NO_ARC
+
+# How often the filter runs: soon after a break, while a satellite that rovers use is float, and otherwise.
+_URGENT_S, _BUSY_S, _IDLE_S = 5.0, 30.0, 60.0
+_URGENT_FOR_S = 60.0
+_SIN_USED_BY_ROVERS = float(np.sin(np.radians(10.0)))
+# A satellite whose integers failed a loop is left float for this long, so that it does not fail again at once.
+_BARRED_S = 60.0
+# When this share of the satellites jumps together, the antenna has moved or the model is wrong: all starts afresh.
+_UPSET_SHARE = 0.4
+# Coordinates this far off spoil a rover's position. Smaller errors are estimated as a term of the error model.
+_DISPLACED_M = 0.15
+_DISPLACED_CHI2 = 40.0
+_USUAL_CHI2 = 8.0
+
+# The single-difference ionosphere that the network expects on an edge, for the satellites in these columns.
+Forecaster = Callable[[Screened, Edge, Ints], Gaussian | None]
+
+
+class Coordinates(Enum):
+    """What a baseline's data say of its coordinates."""
+
+    UNPROVEN = auto()
+    AGREE = auto()
+    DISAGREE = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Solution:
+    """A baseline's ambiguities: its second station's less its first's, up to a constant for each system and carrier."""
+
+    edge: Edge
+    signals: Ints  # (ambiguity,), ascending: the satellite times CARRIERS, plus the carrier
+    arcs: Ints  # (ambiguity,), for which they hold
+    cycles: Floats  # (ambiguity,)
+    fixed: Bools  # (ambiguity,); one of each system and carrier is fixed by definition, as the datum
+    covariance: Floats  # (ambiguity, ambiguity)
+    offset_m: Floats  # (3,), the baseline as measured less the baseline as given
+    coordinates: Coordinates
+
+    def on(self, screened: Screened) -> tuple[Ints, Ints]:
+        """The ambiguities that still hold, and their flat places in the screened (satellite, carrier)."""
+        columns, found = find(self.signals // CARRIERS, screened.satellites)
+        places = columns * CARRIERS + self.signals % CARRIERS
+        found[found] = _arcs(screened, self.edge).ravel()[places[found]] == self.arcs[found]
+        return np.flatnonzero(found), places[found]
+
+
+def _arcs(screened: Screened, edge: Edge) -> Ints:
+    """(satellite, carrier): rises whenever either station's arc does."""
+    first, second = screened.arcs[edge[0]], screened.arcs[edge[1]]
+    return np.where(np.minimum(first, second) == NO_ARC, NO_ARC, np.maximum(first, second))
+
+
+class Baseline:
+    def __init__(self, edge: Edge) -> None:
+        self.edge = edge
+        self.solution: Solution | None = None
+        self._filter, self._cascade = FloatFilter(), Cascade()
+        self._ran: GpsTime | None = None
+        self._urgent_until = GpsTime(0)
+        self._interval_s = _URGENT_S
+        self._barred_until_ns = np.zeros(SATELLITES, np.int64)
+
+    def hurry(self, time: GpsTime) -> None:
+        """An arc that rovers need has broken."""
+        self._urgent_until, self._interval_s = time + _URGENT_FOR_S, _URGENT_S
+
+    def release(self, satellites: Ints, time: GpsTime) -> None:
+        """Withdraws these satellites from the solution, and lets go of their integers."""
+        self._cascade.release(satellites)
+        self._barred_until_ns[satellites] = (time + _BARRED_S).ns
+        if self.solution:
+            withdrawn = np.isin(self.solution.signals // CARRIERS, satellites)
+            self.solution = replace(self.solution, arcs=np.where(withdrawn, NO_ARC - 1, self.solution.arcs))
+
+    def is_due(self, screened: Screened) -> bool:
+        if max(screened.age_s[self.edge[0]], screened.age_s[self.edge[1]]) > SIMULTANEOUS_S:
+            return False
+        return self._ran is None or screened.time.slot(self._interval_s) > self._ran.slot(self._interval_s)
+
+    def run(self, screened: Screened, model: ErrorModel, forecaster: Forecaster) -> None:
+        arcs = _arcs(screened, self.edge)
+        columns = np.flatnonzero((arcs[:, 0] != NO_ARC) & np.any(arcs[:, 1:] != NO_ARC, axis=1))
+        if self._ran is None:
+            self.hurry(screened.time)
+        elapsed_s, self._ran = screened.time - (self._ran or screened.time), screened.time
+        if len(columns) < 2:
+            self.solution = None
+            return
+        data = self._differences(screened, arcs, columns)
+        errors = BaselineErrors.of(model, screened, self.edge, columns)
+        try:
+            self._filter_epoch(data, errors, elapsed_s, lambda: forecaster(screened, self.edge, columns))
+            self.solution = self._solve(data, errors, screened.time)
+        except np.linalg.LinAlgError:  # rounding has worn the covariance down, or the data are absurd
+            self._filter, self._cascade, self.solution = FloatFilter(), Cascade(), None
+            return
+        wanted = np.repeat(data.sin_elevation > _SIN_USED_BY_ROVERS, CARRIERS)[data.arcs.ravel() != NO_ARC]
+        waiting = _URGENT_S if screened.time < self._urgent_until else _BUSY_S
+        self._interval_s = _IDLE_S if self.solution.fixed[wanted].all() else waiting
+
+    def _differences(self, screened: Screened, arcs: Ints, columns: Ints) -> Differences:
+        first, second = self.edge
+        return Differences(
+            satellites=screened.satellites[columns],
+            arcs=arcs[columns],
+            phase_m=(screened.phase_m[second] - screened.phase_m[first])[columns],
+            code_m=(screened.code_m[second] - screened.code_m[first])[columns],
+            direction=(screened.direction[first] + screened.direction[second])[columns] / 2,
+            sin_elevation=screened.sin_elevation[second, columns],
+        )
+
+    def _filter_epoch(
+        self, data: Differences, errors: BaselineErrors, elapsed_s: float, forecast: Callable[[], Gaussian | None]
+    ) -> None:
+        surviving = self._filter.surviving(data)
+        if not surviving.all():
+            # The atmosphere that was known through the old integers carries a slipped satellite to its new ones.
+            self._filter.constrain(*self._cascade.retire(surviving))
+        self._filter.predict(data, errors, elapsed_s, forecast)
+        slipped = self._filter.update(data, errors, elapsed_s)
+        self._cascade.release(slipped)
+        if len(slipped) > max(2, _UPSET_SHARE * len(data.satellites)):
+            self._filter, self._cascade = FloatFilter(), Cascade()
+            self._filter.predict(data, errors, 0.0, lambda: None)
+            self._filter.update(data, errors, 0.0)
+
+    def _solve(self, data: Differences, errors: BaselineErrors, time: GpsTime) -> Solution:
+        signals, count = self._filter.signals, len(self._filter.signals)
+        floats = self._filter.state.select(np.concatenate([self._filter.ambiguities, OFFSET]))
+        offset = floats.select(count + OFFSET)
+        chi2 = float(offset.mean @ np.linalg.solve(offset.covariance + errors.coordinates_m2, offset.mean))
+        coordinates = _judge(offset, chi2)
+        # The more the data contradict the coordinates, the less those count.
+        trust_m2 = errors.coordinates_m2 * max(1.0, chi2 / _USUAL_CHI2)
+        floats = floats.given(np.eye(3, count + 3, count), np.zeros(3), trust_m2).select(np.arange(count))
+
+        sin_elevation = data.sin_elevation[np.nonzero(data.arcs != NO_ARC)[0]]
+        allowed = self._barred_until_ns[signals // CARRIERS] <= time.ns
+        if coordinates is Coordinates.DISAGREE:
+            self._cascade.release(data.satellites)
+            allowed[:] = False
+        estimate = self._cascade.resolve(signals, floats, sin_elevation, allowed)
+
+        lanes, held = self._cascade.lanes, self._cascade.held
+        merit = 4 * held[lanes.first] + held[lanes.partner] + 2 * held + sin_elevation
+        pivots = best_of_groups(lanes.carrier_groups, merit)
+        double = estimate.transform(differences(np.arange(count), pivots, count))
+        fixed = double.covariance.diagonal() < 100 * EXACT
+        cycles = np.where(fixed, np.round(double.mean), double.mean)
+        arcs = data.arcs[data.arcs != NO_ARC]
+        return Solution(self.edge, signals, arcs, cycles, fixed, double.covariance, offset.mean, coordinates)
+
+
+def _judge(offset: Gaussian, chi2: float) -> Coordinates:
+    distance_m, deviation_m = float(np.linalg.norm(offset.mean)), float(np.sqrt(offset.covariance.trace()))
+    if distance_m > _DISPLACED_M and chi2 > _DISPLACED_CHI2:
+        return Coordinates.DISAGREE
+    return Coordinates.AGREE if distance_m + deviation_m < _DISPLACED_M else Coordinates.UNPROVEN

@@ -1,0 +1,132 @@
+"""The integers of one baseline: extra-wide lanes, then wide lanes, then the first carrier.
+
+Each carrier's ambiguity is replaced by a lane, its difference from a partner carrier. A lane's integers are held as
+single differences, right up to a constant for each group of like lanes, so no pivot satellite has to be kept.
+"""
+
+import numpy as np
+
+from netrtk.ambiguity.partial import fix_partially
+from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.observations import find
+from netrtk.gnss.satellites import systems_of
+from netrtk.network.carriers import CARRIERS, SATELLITES
+from netrtk.network.gaussian import EXACT, Gaussian, best_of_groups, differences, inverse_root
+
+_EXTRA_WIDE, _WIDE, _FIRST = range(3)
+# A held integer is released when the float solution moves this far from it, and is sure that it has.
+_DRIFT_CYCLES = 0.4
+_DRIFT_SIGMAS = 3.0
+# A pivot with a bias would stop its whole group from fixing, so the highest few take turns.
+_PIVOT_TURNS = 3
+
+
+class Lanes:
+    """The lanes of a list of ambiguities. Every satellite in it has carrier 0 and another."""
+
+    def __init__(self, signals: Ints) -> None:
+        self.signals = signals
+        satellites, carriers = np.divmod(signals, CARRIERS)
+        second, has_second = find(satellites * CARRIERS + 1, signals)
+        self.first = find(satellites * CARRIERS, signals)[0]
+        self.stage = np.where(carriers == 0, _FIRST, np.where((carriers > 1) & has_second, _EXTRA_WIDE, _WIDE))
+        self.partner = np.where(self.stage == _EXTRA_WIDE, second, self.first)
+        self.carrier_groups = systems_of(satellites) * CARRIERS + carriers
+        self.groups = self.carrier_groups * 3 + self.stage
+        self.matrix = np.eye(len(signals))  # lanes from ambiguities
+        paired = np.flatnonzero(self.stage != _FIRST)
+        self.matrix[paired, self.partner[paired]] = -1
+        self.inverse = np.round(np.linalg.inv(self.matrix)).astype(float)
+
+
+class Cascade:
+    def __init__(self) -> None:
+        self.lanes = Lanes(np.zeros(0, np.int64))
+        self._integers = np.full(SATELLITES * CARRIERS, np.nan)  # by signal
+        self._turn = 0
+
+    @property
+    def held(self) -> Bools:
+        held: Bools = np.isfinite(self._integers[self.lanes.signals])
+        return held
+
+    def release(self, satellites: Ints) -> None:
+        self._integers.reshape(SATELLITES, CARRIERS)[satellites] = np.nan
+
+    def retire(self, surviving: Bools) -> tuple[Floats, Floats]:
+        """Lets go of the lanes of ambiguities that end. Gives what they knew: combinations and their integers."""
+        lanes, held = self.lanes, self.held
+        ending = ~(surviving & surviving[lanes.partner])
+        pivots = best_of_groups(lanes.groups, 2.0 * held - ending)
+        members = np.flatnonzero(held & ending & (pivots != np.arange(len(held))))
+        integers = self._integers[lanes.signals]
+        self._integers[lanes.signals[ending]] = np.nan
+        design = differences(members, pivots[members], len(held)) @ lanes.matrix
+        return design, integers[members] - integers[pivots[members]]
+
+    def resolve(self, signals: Ints, floats: Gaussian, sin_elevation: Floats, allowed: Bools) -> Gaussian:
+        """Checks the held integers and fixes more among the allowed. Gives the ambiguities under all of them."""
+        if not np.array_equal(signals, self.lanes.signals):
+            self._adopt(Lanes(signals))
+        self._turn += 1
+        lanes = self.lanes
+        estimate = floats.transform(lanes.matrix)
+        for stage in (_EXTRA_WIDE, _WIDE, _FIRST):
+            due = lanes.stage == stage
+            if stage == _FIRST:
+                ready = np.isin(np.arange(len(signals)), lanes.first[self.held & (lanes.stage == _WIDE)])
+                self._integers[signals[due & ~ready]] = np.nan
+                due &= ready
+            estimate = self._check(estimate, due, sin_elevation)
+            estimate = self._extend(estimate, due, allowed, sin_elevation)
+        return estimate.transform(lanes.inverse)
+
+    def _adopt(self, lanes: Lanes) -> None:
+        old = self.lanes
+        places, found = find(old.signals, lanes.signals)
+        self._integers[old.signals[~found | (lanes.groups[places] != old.groups)]] = np.nan
+        self.lanes = lanes
+
+    def _check(self, estimate: Gaussian, due: Bools, sin_elevation: Floats) -> Gaussian:
+        """Luo's monitor (2001, section 3.3.2.3), one satellite at a time: the float solution tests what is held."""
+        lanes = self.lanes
+        while True:
+            held = due & self.held
+            pivots = best_of_groups(lanes.groups, 2 * held + sin_elevation)
+            members = np.flatnonzero(held & (pivots != np.arange(len(held))))
+            held[pivots[members]] = False
+            held[members] = False
+            self._integers[lanes.signals[held]] = np.nan  # alone in its group, an integer says nothing
+            if not len(members):
+                return estimate
+            integers, design = self._integers[lanes.signals], differences(members, pivots[members], len(held))
+            cross = design @ estimate.covariance
+            whitening = inverse_root(cross @ design.T + EXACT * np.eye(len(members)))
+            whitened = whitening @ (integers[members] - integers[pivots[members]] - design @ estimate.mean)
+            columns = whitening @ design
+            precision = np.maximum((columns**2).sum(axis=0), 1e-12)
+            drift_cycles = np.abs(whitened @ columns) / precision
+            sigmas = np.where(drift_cycles > _DRIFT_CYCLES, drift_cycles * np.sqrt(precision), 0)
+            if sigmas.max() < _DRIFT_SIGMAS:
+                return estimate.updated(whitening @ cross, whitened)
+            self._integers[lanes.signals[sigmas.argmax()]] = np.nan
+
+    def _extend(self, estimate: Gaussian, due: Bools, allowed: Bools, sin_elevation: Floats) -> Gaussian:
+        lanes, held = self.lanes, self.held
+        wanted = due & allowed & ~held
+        if not wanted.any():
+            return estimate
+        merit = 4 * held + 2 * wanted + sin_elevation
+        pivots = best_of_groups(lanes.groups, merit)
+        for _ in range(self._turn % _PIVOT_TURNS):
+            merit[pivots[wanted[pivots] & wanted]] -= 1
+            pivots = best_of_groups(lanes.groups, merit)
+        members = np.flatnonzero(wanted & (pivots != np.arange(len(held))))
+        design = differences(members, pivots[members], len(held))
+        floats = estimate.transform(design)
+        integers = fix_partially(floats.mean, floats.covariance + EXACT * np.eye(len(members)))
+        fixed = np.isfinite(integers)
+        pivot_signals = lanes.signals[pivots[members[fixed]]]
+        self._integers[pivot_signals] = np.nan_to_num(self._integers[pivot_signals])
+        self._integers[lanes.signals[members[fixed]]] = self._integers[pivot_signals] + integers[fixed]
+        return estimate.given(design[fixed], integers[fixed], EXACT * np.eye(int(fixed.sum())))

@@ -1,0 +1,233 @@
+"""The Kalman filter of one baseline, on single differences. No integer enters it while its satellite is in view.
+
+So a wrong fix leaves no trace, and the float solution stays an independent witness against it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.observations import find
+from netrtk.gnss.satellites import System, prns_of, systems_of
+from netrtk.gnss.signals import dispersion
+from netrtk.network.baseline_errors import BaselineErrors
+from netrtk.network.carriers import CARRIERS, GROUPS, carrier_hz, groups_of, wavelengths_m
+from netrtk.network.gaussian import EXACT, Gaussian, best_of_groups, differences, inverse_root
+
+# The states, in order: the error of the baseline's coordinates, the zenith delay, each satellite's ionosphere, each
+# satellite's path delay, and the ambiguities in cycles.
+OFFSET = np.arange(3)
+_ZENITH = np.array([3])
+_COMMON = 4
+
+# The filter knows next to nothing of the coordinates, so that it can test them.
+_OFFSET_M2 = 60.0**2
+_OFFSET_RATE_M2_S = 0.005**2 / 3600
+_NEW_AMBIGUITY_CYCLES2 = 300.0**2
+# Multipath makes a sample this much like the one before, so faster data add little.
+_CODE_LIFETIME_S = 40.0
+_PHASE_LIFETIME_S = 20.0
+# Codes have biases of their own, which no averaging removes. Past this age of an arc they add less and less.
+_CODE_SATURATION_S = 600.0
+# Limits on test statistics. The first has up to three degrees of freedom and allows for heavy tails.
+_SLIP_CHI2 = 60.0
+_CODE_OUTLIER_SIGMAS = 5.0
+_FIRST_BEIDOU_3 = 19
+
+# For new satellites: the mean and covariance of every satellite's ionosphere, if the network can tell.
+Forecast = Callable[[], Gaussian | None]
+
+
+@dataclass(frozen=True, slots=True)
+class Differences:
+    """One epoch of a baseline: its second station less its first."""
+
+    satellites: Ints  # (satellite,), ascending
+    arcs: Ints  # (satellite, carrier); negative where there is no ambiguity
+    phase_m: Floats  # (satellite, carrier), NaN where missing
+    code_m: Floats  # (satellite, carrier)
+    direction: Floats  # (satellite, 3)
+    sin_elevation: Floats  # (satellite,)
+
+    @property
+    def signals(self) -> Ints:
+        """An ascending key for each ambiguity."""
+        return (self.satellites[:, None] * CARRIERS + np.arange(CARRIERS))[self.arcs >= 0]
+
+
+class FloatFilter:
+    def __init__(self) -> None:
+        self.state = Gaussian(np.zeros(_COMMON), np.diag([_OFFSET_M2] * 3 + [np.nan]))
+        self.satellites, self.signals, self._arcs = np.zeros((3, 0), np.int64)
+        self._age_s = np.zeros(0)  # (ambiguity,)
+        self._ionosphere_m2 = np.inf  # the lowest level that the ionosphere's states have been held to
+
+    @property
+    def ambiguities(self) -> Ints:
+        return _COMMON + 2 * len(self.satellites) + np.arange(len(self.signals))
+
+    def surviving(self, data: Differences) -> Bools:
+        """Which ambiguities go on in these data."""
+        places, found = find(self.signals, data.signals)
+        same: Bools = found & (data.arcs[data.arcs >= 0][places] == self._arcs)
+        return same
+
+    def constrain(self, design: Floats, cycles: Floats) -> None:
+        """Makes combinations (row, ambiguity) of the ambiguities exact, for good."""
+        full = np.zeros((len(cycles), len(self.state.mean)))
+        full[:, self.ambiguities] = design
+        self.state = self.state.given(full, cycles, EXACT * np.eye(len(cycles)))
+
+    def predict(self, data: Differences, errors: BaselineErrors, elapsed_s: float, forecast: Forecast) -> None:
+        """Moves on in time, and to the satellites and arcs of these data."""
+        known = self._rearrange(data)
+        count, state = len(data.satellites), self.state
+        ionosphere = _COMMON + np.arange(count)
+        blocks = (
+            (_ZENITH, errors.zenith, np.isfinite(state.covariance[_ZENITH, _ZENITH])),
+            (ionosphere, errors.ionosphere, known),
+            (ionosphere + count, errors.path, known),
+        )
+        state.covariance = np.nan_to_num(state.covariance, copy=False)
+        state.covariance[OFFSET, OFFSET] += _OFFSET_RATE_M2_S * elapsed_s
+        for places, process, old in blocks:
+            left, new_m2 = process.step(elapsed_s)
+            block = slice(places[0], places[-1] + 1)
+            state.mean[block] *= left
+            state.covariance[block] *= left
+            state.covariance[:, block] *= left
+            state.covariance[block, block] += new_m2
+            if not old.all():
+                expected = forecast() if process is errors.ionosphere else None
+                self._start(places, old, expected or Gaussian(np.zeros(len(places)), process.covariance_m2))
+        self._age_s += elapsed_s
+        self._allow_for_rise(data, errors)
+
+    def update(self, data: Differences, errors: BaselineErrors, elapsed_s: float) -> Ints:
+        """Takes in an epoch. Gives the satellites whose phases do not fit, whose ambiguities start afresh."""
+        design, values_m, variances_m2, operator, owner = self._equations(data, errors, elapsed_s)
+        slipped: list[int] = []
+        phases = len(owner)
+        while len(operator):
+            reduced = operator @ design
+            cross = reduced @ self.state.covariance
+            whitening = inverse_root(cross @ reduced.T + (operator * variances_m2) @ operator.T)
+            whitened = whitening @ (operator @ values_m - reduced @ self.state.mean)
+            # Each sample's own column, for the tests of Baarda: they treat a pivot like any other satellite.
+            columns = whitening @ operator
+            weighted = whitened @ columns
+            sigmas2 = weighted[phases:] ** 2 / np.maximum((columns[:, phases:] ** 2).sum(axis=0), 1e-12)
+            chi2 = _chi2_by_owner(columns[:, :phases], weighted[:phases], owner, len(data.satellites))
+            chi2[slipped] = 0
+            if chi2.max() > max(_SLIP_CHI2, sigmas2.max()):
+                slipped.append(int(chi2.argmax()))
+                self._restart(self.signals // CARRIERS == data.satellites[slipped[-1]])
+            elif sigmas2.max() > _CODE_OUTLIER_SIGMAS**2:
+                variances_m2[phases:] *= np.where(sigmas2 > max(_CODE_OUTLIER_SIGMAS**2, sigmas2.max() / 2), sigmas2, 1)
+            else:
+                self.state = self.state.updated(whitening @ cross, whitened)
+                break
+        return data.satellites[slipped]
+
+    def _rearrange(self, data: Differences) -> Bools:
+        """Gives which satellites were there before."""
+        signals, arcs = data.signals, data.arcs[data.arcs >= 0]
+        if np.array_equal(signals, self.signals) and np.array_equal(arcs, self._arcs):
+            return np.ones(len(data.satellites), bool)
+        satellite, known = find(data.satellites, self.satellites)
+        ambiguity, same = find(signals, self.signals)
+        same[same] = self._arcs[ambiguity[same]] == arcs[same]
+        before = len(self.satellites)
+        sources = [
+            np.arange(_COMMON),
+            _COMMON + satellite,
+            _COMMON + before + satellite,
+            _COMMON + 2 * before + ambiguity,
+        ]
+        kept = np.concatenate([np.ones(_COMMON, bool), known, known, same])
+        state = self.state.select(np.concatenate(sources) * kept)
+        self.state = Gaussian(state.mean * kept, np.where(np.outer(kept, kept), state.covariance, 0.0))
+        age_s = np.zeros(len(signals))
+        age_s[same] = self._age_s[ambiguity[same]]
+        self.satellites, self.signals, self._arcs, self._age_s = data.satellites, signals, arcs, age_s
+        self._restart(~same)
+        return known
+
+    def _restart(self, which: Bools) -> None:
+        places, state = self.ambiguities[which], self.state
+        state.mean[places] = state.covariance[places] = state.covariance[:, places] = 0
+        state.covariance[places, places] = _NEW_AMBIGUITY_CYCLES2
+        self._age_s[which] = -np.inf
+
+    def _start(self, places: Ints, old: Bools, expected: Gaussian) -> None:
+        """New states from what is expected of them, given the estimates of the old ones."""
+        state, prior = self.state, expected.covariance
+        new = ~old
+        gain = np.linalg.solve(prior[old][:, old], prior[old][:, new]).T
+        state.mean[places[new]] = expected.mean[new] + gain @ (state.mean[places[old]] - expected.mean[old])
+        cross = gain @ state.covariance[places[old]]
+        cross[:, places[new]] = cross[:, places[old]] @ gain.T + prior[new][:, new] - gain @ prior[old][:, new]
+        state.covariance[places[new]], state.covariance[:, places[new]] = cross, cross.T
+
+    def _allow_for_rise(self, data: Differences, errors: BaselineErrors) -> None:
+        """When the ionosphere proves stronger than was assumed, takes back what the ambiguities owe to that belief."""
+        prior_m2 = errors.ionosphere.covariance_m2
+        level_m2 = float(np.mean(prior_m2.diagonal() * (0.3 + data.sin_elevation) ** 3))
+        if level_m2 > 3 * self._ionosphere_m2:
+            count, rows = len(data.satellites), np.nonzero(data.arcs >= 0)
+            unseen = np.zeros((len(self.state.mean), count))  # changes of state that no phase would show
+            unseen[_COMMON + np.arange(count), np.arange(count)] = 1
+            unseen[self.ambiguities, rows[0]] = (
+                dispersion(carrier_hz(data.satellites)) / wavelengths_m(data.satellites)
+            )[rows]
+            self.state.covariance += (1 - self._ionosphere_m2 / level_m2) * unseen @ prior_m2 @ unseen.T
+            self._ionosphere_m2 = level_m2
+        self._ionosphere_m2 = min(self._ionosphere_m2, level_m2)
+
+    def _equations(
+        self, data: Differences, errors: BaselineErrors, elapsed_s: float
+    ) -> tuple[Floats, Floats, Floats, Floats, Ints]:
+        """Design, values and variances, phases first; their double differences; each phase's place in the data."""
+        estimated = data.arcs >= 0
+        measured = np.isfinite(data.phase_m[estimated])
+        satellite, carrier = where = tuple(index[measured] for index in np.nonzero(estimated))
+        count, rows = len(data.satellites), np.arange(len(satellite))
+        code = np.zeros((len(rows), len(self.state.mean)))
+        code[:, OFFSET], code[:, _ZENITH[0]] = -data.direction[satellite], errors.mapping[satellite]
+        code[rows, _COMMON + count + satellite] = 1
+        phase, factor = code.copy(), dispersion(carrier_hz(data.satellites))[where]
+        code[rows, _COMMON + satellite], phase[rows, _COMMON + satellite] = factor, -factor
+        phase[rows, self.ambiguities[measured]] = wavelengths_m(data.satellites)[where]
+
+        age_s = self._age_s[measured]
+        first = age_s < 0
+        self._age_s[np.flatnonzero(measured)[first]] = 0
+        phase_news, code_news = (np.tanh(max(elapsed_s, 0.1) / (2 * t)) for t in (_PHASE_LIFETIME_S, _CODE_LIFETIME_S))
+        phase_m2 = errors.phase_m2[satellite] / np.where(first, 1, phase_news)
+        code_m2 = errors.code_m2[satellite] * np.where(first, 1, (1 + age_s / _CODE_SATURATION_S) ** 2 / code_news)
+
+        groups = groups_of(data.satellites)[where]
+        # Receivers delay the codes of the two BeiDou generations differently.
+        newer = (systems_of(data.satellites) == System.BEIDOU) & (prns_of(data.satellites) >= _FIRST_BEIDOU_3)
+        groups = np.concatenate([groups, groups + GROUPS * (1 + newer[satellite])])
+        pivots = best_of_groups(groups, np.tile(data.sin_elevation[satellite], 2))
+        members = np.flatnonzero(pivots != np.arange(len(pivots)))
+        return (
+            np.vstack([phase, code]),
+            np.concatenate([data.phase_m[where], data.code_m[where]]),
+            np.concatenate([phase_m2, code_m2]),
+            differences(members, pivots[members], len(pivots)),
+            satellite * CARRIERS + carrier,
+        )
+
+
+def _chi2_by_owner(columns: Floats, weighted: Floats, owner: Ints, count: int) -> Floats:
+    """For each satellite, how much of the misfit a jump in its phases would explain."""
+    padded, sums = np.zeros((count * CARRIERS, len(columns))), np.zeros(count * CARRIERS)
+    padded[owner], sums[owner] = columns.T, weighted
+    blocks, own = padded.reshape(count, CARRIERS, -1), sums.reshape(count, CARRIERS)
+    jumps = np.linalg.solve(blocks @ blocks.transpose(0, 2, 1) + 1e-2 * np.eye(CARRIERS), own[..., None])
+    chi2: Floats = (jumps[..., 0] * own).sum(axis=1)
+    return chi2

@@ -1,0 +1,121 @@
+"""Observations less everything that can be modelled."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from netrtk.gnss.antennas import Antennas
+from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
+from netrtk.gnss.observations import Observations, find
+from netrtk.gnss.ranges import Sight, Sky
+from netrtk.gnss.satellites import systems_of
+from netrtk.gnss.station import Station
+from netrtk.network.medians import median
+
+# Below this the models fail. Rovers use a mask of 10 or 15 degrees, and ambiguities should be fixed by then.
+SIN_MASK = float(np.sin(np.radians(5.0)))
+# A code this far from the model has a wrong orbit or a wrong millisecond. Biases between systems stay below it.
+_WILD_CODE_M = 1000.0
+# Code positioning is good to ten metres or so. Smaller errors of coordinates are left to the baselines.
+_PLAINLY_WRONG_M = 60.0
+# A position, a clock, and one to spare.
+LEAST_SATELLITES = 5
+
+
+class Omission(StrEnum):
+    """Why a satellite that a station tracks is not served."""
+
+    SYSTEM = "its system is not processed"
+    NO_EPHEMERIS = "no ephemeris"
+    UNHEALTHY = "marked unhealthy"
+    LOW = "below the elevation mask"
+    WILD_CODE = "its code disagrees with its orbit"
+    UNCERTAIN = "its correction is too uncertain"
+
+
+@dataclass(frozen=True, slots=True)
+class Reduced:
+    """All the stations' usable signals at one epoch, as rows. The residuals still hold the receiver's clock."""
+
+    source: Ints  # (row,), the row in the station's own observations
+    station: Ints  # (row,), ascending
+    column: Ints  # (row,), the satellite's place in the sky
+    signal: Ints
+    code_m: Floats
+    phase_m: Floats
+    locked_since_ns: Ints
+    half_cycle: Bools
+    clock_m: Floats  # (station,), from the code
+    reception_s: Floats  # (station,), the true time of reception less the sky's time
+    misplaced_m: Mapping[int, Floats]  # by station: where its code puts it, less its coordinates, if that is far
+
+
+def reduce(
+    arrivals: Mapping[int, Observations], stations: Sequence[Station], antennas: Antennas, sky: Sky, sight: Sight
+) -> Reduced:
+    """`arrivals` is in ascending order of station, and not empty."""
+    everything = list(arrivals.values())
+    source = np.concatenate([np.arange(len(o.satellites)) for o in everything])
+    station = np.repeat(list(arrivals), [len(o.satellites) for o in everything])
+    column, known = find(np.concatenate([o.satellites for o in everything]), sky.satellites)
+    rows = np.flatnonzero(known)
+    rows = rows[sight.sin_elevation[station[rows], column[rows]] >= SIN_MASK]
+    source, station, column = source[rows], station[rows], column[rows]
+
+    def joined(field: str) -> np.ndarray:
+        values: np.ndarray = np.concatenate([getattr(o, field) for o in everything])[rows]
+        return values
+
+    frequency_hz, model_m = joined("frequency_hz"), sight.range_m[station, column]
+    borders = np.searchsorted(station, np.arange(len(stations) + 1)).tolist()
+    tag_s = np.zeros(len(stations))
+    for index, observations in arrivals.items():
+        own = slice(borders[index], borders[index + 1])
+        directions = sight.local_direction[index, column[own]]
+        model_m[own] += antennas.range_m(stations[index].antenna, frequency_hz[own], directions)
+        tag_s[index] = observations.time - sky.time
+
+    code_m = joined("code_m") - model_m
+    by_satellite_m = np.full(sight.range_m.shape, np.nan)
+    np.fmin.at(by_satellite_m, (station, column), code_m)
+    clock_m = median(by_satellite_m - sight.rate_m_s * tag_s[:, None])
+    reception_s = tag_s - clock_m / SPEED_OF_LIGHT_M_S
+    moved_m = sight.rate_m_s * reception_s[:, None]
+    misfit_m = by_satellite_m - moved_m - clock_m[:, None]
+    suspects = np.flatnonzero(median(np.abs(misfit_m)) > _PLAINLY_WRONG_M / 6).tolist()
+    offsets_m = {i: _code_position_m(misfit_m[i], sight.direction[i], sky.satellites) for i in suspects}
+    misplaced_m = {i: offset_m for i, offset_m in offsets_m.items() if offset_m is not None}
+    misfit_m[list(misplaced_m)] = np.nan
+
+    phase_m = joined("phase_cycles") * SPEED_OF_LIGHT_M_S / frequency_hz - model_m - moved_m[station, column]
+    code_m -= moved_m[station, column]
+    sound = (np.abs(misfit_m) < _WILD_CODE_M)[station, column] & np.isfinite(frequency_hz)
+    return Reduced(
+        source=source[sound],
+        station=station[sound],
+        column=column[sound],
+        signal=joined("signals")[sound],
+        code_m=code_m[sound],
+        phase_m=phase_m[sound],
+        locked_since_ns=joined("locked_since_ns")[sound],
+        half_cycle=joined("half_cycle")[sound],
+        clock_m=clock_m,
+        reception_s=reception_s,
+        misplaced_m=misplaced_m,
+    )
+
+
+def _code_position_m(misfit_m: Floats, direction: Floats, satellites: Ints) -> Floats | None:
+    """The offset that explains a station's codes, if it is large and does explain them."""
+    seen = np.isfinite(misfit_m)
+    systems = systems_of(satellites[seen])
+    design = np.hstack([-direction[seen], np.equal.outer(systems, np.unique(systems))])
+    if len(design) <= design.shape[1]:
+        return None
+    solution = np.linalg.lstsq(design, misfit_m[seen])[0]
+    offset_m: Floats = solution[:3]
+    left_m = np.abs(misfit_m[seen] - design @ solution).max()
+    return offset_m if np.linalg.norm(offset_m) > max(_PLAINLY_WRONG_M, 10 * left_m) else None

@@ -1,0 +1,200 @@
+"""The first step: from an epoch of observations to dense, clean residuals."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covariance.rays import Rays
+from netrtk.gnss.antennas import Antennas
+from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.ephemerides import Constellation, Ephemerides
+from netrtk.gnss.observations import EPOCH_GRID_S, Epoch, Observations
+from netrtk.gnss.ranges import Sight, Sites, Sky
+from netrtk.gnss.satellites import satellite_name
+from netrtk.gnss.station import Station
+from netrtk.gnss.time import SECOND_NS, GpsTime
+from netrtk.network.carriers import CARRIERS, SATELLITES
+from netrtk.network.reduction import SIN_MASK, Omission, Reduced, reduce
+from netrtk.network.tracks import LONGEST_GAP_S, NO_ARC, Followed, Tracks
+
+# A station that is late or samples slowly contributes its earlier residuals for this long.
+HOLD_S = 10.0
+# Residuals up to this old count as simultaneous: differences of the atmosphere change by under a millimetre.
+SIMULTANEOUS_S = 2.5
+
+
+@dataclass(frozen=True, slots=True)
+class _Moment:
+    """An epoch as the data on time saw it, kept for those that come late."""
+
+    constellation: Constellation
+    sky: Sky
+    sight: Sight
+    trend_m: Floats  # (satellite, carrier)
+
+
+@dataclass(frozen=True, slots=True)
+class Reception:
+    """A station's latest observations, with all that a virtual station needs to move them."""
+
+    station: int
+    observations: Observations
+    sky: Sky
+    sight: Sight  # of all stations
+    reduced: Reduced  # of all stations
+    rows: slice  # this station's share of `reduced`
+    followed: Followed
+    unhealthy: frozenset[int]
+    interval_s: float  # since the station's epoch before
+    steady_since: GpsTime  # its last outage ended here
+    arrived: GpsTime  # the network's time when it came
+
+    @property
+    def columns(self) -> Ints:
+        """The places in the sky of its usable satellites."""
+        return np.unique(self.reduced.column[self.rows])
+
+    def omissions(self) -> dict[str, Omission]:
+        """The satellites that it tracks in vain."""
+        left_out = set(self.observations.satellites.tolist()) - set(self.sky.satellites[self.columns].tolist())
+        return {satellite_name(satellite): self._reason(satellite) for satellite in sorted(left_out)}
+
+    def _reason(self, satellite: int) -> Omission:
+        if satellite >= SATELLITES:
+            return Omission.SYSTEM
+        if satellite in self.unhealthy:
+            return Omission.UNHEALTHY
+        sin_elevation = self.sight.sin_elevation[self.station, self.sky.satellites == satellite]
+        if not len(sin_elevation):
+            return Omission.NO_EPHEMERIS
+        return Omission.LOW if sin_elevation[0] < SIN_MASK else Omission.WILD_CODE
+
+
+@dataclass(frozen=True, slots=True)
+class Screened:
+    """The network's residuals at one epoch. They mean something only as double differences."""
+
+    sky: Sky
+    sites: Sites
+    direction: Floats  # (station, satellite, 3)
+    sin_elevation: Floats  # (station, satellite)
+    phase_m: Floats  # (station, satellite, carrier); NaN if not in the station's latest epoch, or older than HOLD_S
+    code_m: Floats  # the same
+    arcs: Ints  # (station, satellite, carrier); changes at every break of the phase, and is NO_ARC between arcs
+    age_s: Floats  # (station,)
+    code_variance_m2: Floats  # (station,), at the zenith
+    receptions: tuple[Reception | None, ...]
+    misplaced_m: Mapping[int, Floats]  # by station, for coordinates that are wrong by tens of metres or more
+
+    @property
+    def time(self) -> GpsTime:
+        return self.sky.time
+
+    @property
+    def satellites(self) -> Ints:
+        return self.sky.satellites
+
+    @property
+    def active(self) -> Bools:
+        """The stations with arcs that may yet go on."""
+        active: Bools = np.any(self.arcs != NO_ARC, axis=(1, 2))
+        return active
+
+    def rays(self, stations: Ints, columns: Ints) -> Rays:
+        sites = self.sites
+        direction = self.direction[stations, columns]
+        return Rays(
+            sites.positions_m[stations], sites.height_m[stations], direction, stations, self.satellites[columns]
+        )
+
+
+class Screener:
+    def __init__(self, stations: Sequence[Station], ephemerides: Ephemerides, antennas: Antennas) -> None:
+        self._stations, self._ephemerides, self._antennas = stations, ephemerides, antennas
+        self._sites = Sites(np.array([station.reference_point_m for station in stations]))
+        self._tracks = Tracks(len(stations))
+        self._trend_m = np.zeros((SATELLITES, CARRIERS))
+        self._moments: deque[_Moment] = deque()
+        self._receptions: list[Reception | None] = [None] * len(stations)
+        self._misplaced_m: dict[int, Floats] = {}
+        self._now = GpsTime(0)
+
+    def screen(self, epoch: Epoch) -> Screened:
+        self._now = max(self._now, epoch.time)
+        by_time: dict[GpsTime, dict[int, Observations]] = {}
+        for index, station in enumerate(self._stations):
+            if (observations := epoch.observations.get(station.name)) is not None:
+                time, last = observations.time.rounded(EPOCH_GRID_S), self._receptions[index]
+                if last is None or time > last.sky.time:
+                    by_time.setdefault(time, {})[index] = observations
+        for moment in self._moments:
+            if moment.sky.time in by_time:
+                self._take(by_time.pop(moment.sky.time), moment, on_time=False)
+        for time in sorted({epoch.time, *by_time}):
+            if time <= epoch.time and (not self._moments or time > self._moments[-1].sky.time):
+                self._advance(time, by_time.get(time, {}))
+        return self._snapshot(self._moments[-1])
+
+    def _advance(self, time: GpsTime, arrivals: Mapping[int, Observations]) -> None:
+        constellation = self._ephemerides.at(time)
+        sky = Sky.of(constellation.orbits, time)
+        tracked = np.zeros(SATELLITES, bool)
+        for observations in [*arrivals.values(), *(r.observations for r in self._receptions if r)]:
+            tracked[observations.satellites[observations.satellites < SATELLITES]] = True
+        tracked |= np.any(self._tracks.seen_ns[..., 0] >= (time + -LONGEST_GAP_S).ns, axis=0)
+        sky = sky.select(np.flatnonzero(tracked[sky.satellites]))
+        moment = _Moment(constellation, sky, self._sites.sight(sky), self._trend_m[sky.satellites])
+        if arrivals:
+            self._trend_m[sky.satellites] += self._take(arrivals, moment, on_time=True)
+        self._moments.append(replace(moment, trend_m=self._trend_m[sky.satellites]))
+        while time - self._moments[0].sky.time > HOLD_S:
+            self._moments.popleft()
+
+    def _take(self, arrivals: Mapping[int, Observations], moment: _Moment, on_time: bool) -> Floats:
+        """Gives the change that the stations share."""
+        sky, sight = moment.sky, moment.sight
+        reduced = reduce(arrivals, self._stations, self._antennas, sky, sight)
+        followed = self._tracks.follow(reduced, sky, sight.sin_elevation, moment.trend_m, on_time)
+        borders = np.searchsorted(reduced.station, np.arange(len(self._stations) + 1)).tolist()
+        for index, observations in arrivals.items():
+            last = self._receptions[index]
+            interval_s = sky.time - last.sky.time if last else 0.0
+            steady = last is not None and (not last.interval_s or interval_s < 1.5 * last.interval_s + SIMULTANEOUS_S)
+            self._receptions[index] = Reception(
+                station=index,
+                observations=observations,
+                sky=sky,
+                sight=sight,
+                reduced=reduced,
+                rows=slice(borders[index], borders[index + 1]),
+                followed=followed,
+                unhealthy=moment.constellation.unhealthy,
+                interval_s=interval_s,
+                steady_since=last.steady_since if last and steady else sky.time,
+                arrived=self._now,
+            )
+            self._misplaced_m.pop(index, None)
+        self._misplaced_m.update(reduced.misplaced_m)
+        return followed.shared_change_m
+
+    def _snapshot(self, moment: _Moment) -> Screened:
+        time, satellites, tracks = moment.sky.time, moment.sky.satellites, self._tracks
+        latest_ns = np.array([r.sky.time.ns if r else -1 for r in self._receptions])
+        age_s = (time.ns - latest_ns) / SECOND_NS
+        seen_ns = tracks.seen_ns[:, satellites]
+        current = (seen_ns == latest_ns[:, None, None]) & (age_s <= HOLD_S)[:, None, None]
+        return Screened(
+            sky=moment.sky,
+            sites=self._sites,
+            direction=moment.sight.direction,
+            sin_elevation=moment.sight.sin_elevation,
+            phase_m=np.where(current, tracks.phase_m[:, satellites], np.nan),
+            code_m=np.where(current, tracks.code_m[:, satellites], np.nan),
+            arcs=np.where(seen_ns >= (time + -LONGEST_GAP_S).ns, tracks.arcs[:, satellites], NO_ARC),
+            age_s=age_s,
+            code_variance_m2=tracks.smoother.variance_m2,
+            receptions=tuple(self._receptions),
+            misplaced_m=dict(self._misplaced_m),
+        )
