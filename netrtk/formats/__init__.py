@@ -1,0 +1,1 @@
+"""File and stream formats: bytes to GNSS types and back."""

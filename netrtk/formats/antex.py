@@ -1,0 +1,127 @@
+"""Receiver antenna calibrations from ANTEX 1.x files."""
+
+import logging
+import re
+from collections.abc import Collection, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from netrtk.errors import InputError
+from netrtk.formats.labels import LabelledLine
+from netrtk.formats.packing import UnpackedFile
+from netrtk.gnss.antennas import Calibration, Pattern, antenna_name
+from netrtk.gnss.arrays import Floats
+from netrtk.gnss.satellites import SYSTEM_LETTERS, System
+from netrtk.gnss.signals import BAND_HZ
+
+ANTEX_LABEL = "ANTEX VERSION / SYST"
+_SATELLITE = re.compile(r"[A-Z]\d\d")
+_MILLIMETRE_M = 1e-3
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class AntexEntry:
+    calibration: Calibration
+    serial: str  # blank for the mean of a type
+
+
+@dataclass(frozen=True, slots=True)
+class _Grid:
+    azimuths: int  # 0 when the pattern does not depend on azimuth
+    zeniths: int
+    zenith_step_rad: float
+
+
+def read_antex(path: Path, antennas: Collection[str] | None = None) -> list[AntexEntry]:
+    """All receiver antennas, or only the models of these under any radome. A damaged one is left out with a warning."""
+    models = None if antennas is None else {antenna_name(name)[:-4] for name in antennas}
+    entries = []
+    with closing(UnpackedFile(path).lines()) as lines:
+        for first, block in _blocks(path, lines, models):
+            try:
+                entries.append(_entry(first, block))
+            except InputError as error:
+                log.warning("%s Antenna %r is left out.", error, antenna_name(first.content[:20]))
+    return entries
+
+
+def _blocks(path: Path, lines: Iterator[bytes], models: set[str] | None) -> Iterator[tuple[LabelledLine, list[bytes]]]:
+    """Each wanted antenna's TYPE / SERIAL NO line, and the lines up to the next antenna's."""
+    if LabelledLine.of(path, 1, next(lines, b"")).label != ANTEX_LABEL:
+        raise InputError(f"{path} is not an ANTEX file: its first line lacks {ANTEX_LABEL!r}.")
+    first = None
+    block: list[bytes] = []
+    for number, raw in enumerate(lines, 2):
+        if b"PCV TYPE / REFANT" in raw and raw.startswith(b"R"):
+            raise InputError(f"{path} holds relative calibrations. Give absolute ones, such as igs20.atx.")
+        if b"TYPE / SERIAL NO" in raw and (line := LabelledLine.of(path, number, raw)).label == "TYPE / SERIAL NO":
+            if first:
+                yield first, block
+            wanted = models is None or antenna_name(line.content[:20])[:-4] in models
+            first, block = line if wanted and not _SATELLITE.fullmatch(line.content[20:40].strip()) else None, []
+        elif first:
+            block.append(raw)
+    if first:
+        yield first, block
+
+
+def _entry(first: LabelledLine, block: list[bytes]) -> AntexEntry:
+    patterns: dict[float, Pattern] = {}
+    found: dict[str, LabelledLine] = {}
+    rows: list[bytes] = []
+    for number, raw in enumerate(block, first.number + 1):
+        line = LabelledLine.of(first.path, number, raw)
+        if line.label == "END OF FREQUENCY":
+            if (frequency_hz := _frequency_hz(line)) > 0:
+                patterns.setdefault(frequency_hz, _pattern(line, found, rows))
+        elif line.label == "END OF ANTENNA" and patterns:
+            return AntexEntry(Calibration(antenna_name(first.content[:20]), patterns), first.content[20:40].strip())
+        elif line.label == "START OF FREQUENCY":
+            rows = []
+            found.pop("NORTH / EAST / UP", None)
+        elif line.label[:1].isalpha():
+            found[line.label] = line
+        elif raw.strip():
+            rows.append(raw)
+    raise first.error("has no complete calibration")
+
+
+def _frequency_hz(line: LabelledLine) -> float:
+    """NaN for a carrier that is not known here."""
+    system, band = SYSTEM_LETTERS.find(line.content[3].replace(" ", System.GPS.letter)), line.content[4:6].strip()
+    if not band.isdecimal():
+        raise line.error()
+    return float(BAND_HZ[system, int(band)]) if system >= 0 and int(band) < BAND_HZ.shape[1] else np.nan
+
+
+def _pattern(end: LabelledLine, found: dict[str, LabelledLine], rows: list[bytes]) -> Pattern:
+    for label in ("DAZI", "ZEN1 / ZEN2 / DZEN", "NORTH / EAST / UP"):
+        if label not in found:
+            raise end.error(f"has no {label} line before it")
+    north, east, up = found["NORTH / EAST / UP"].numbers(3, 10)
+    grid = _grid(found["DAZI"], found["ZEN1 / ZEN2 / DZEN"])
+    try:
+        variation_mm = _variation_mm(rows, grid)
+    except ValueError:
+        raise end.error("closes a pattern that does not fill its grid with numbers") from None
+    return Pattern(np.array([east, north, up]) * _MILLIMETRE_M, variation_mm * _MILLIMETRE_M, grid.zenith_step_rad)
+
+
+def _grid(azimuths: LabelledLine, zeniths: LabelledLine) -> _Grid:
+    (azimuth_step,), (first, last, step) = azimuths.numbers(1, 8), zeniths.numbers(3, 6, start=2)
+    if first != 0 or not 0 < step <= last:
+        raise zeniths.error("is not a grid that starts at the zenith")
+    return _Grid(round(360 / azimuth_step) + 1 if azimuth_step else 0, round(last / step) + 1, np.radians(step))
+
+
+def _variation_mm(rows: list[bytes], grid: _Grid) -> Floats:
+    """The first row is the mean over all azimuths."""
+    table = np.array([row[8:].replace(b"-", b" -").split() for row in rows], float)
+    if table.shape != (1 + grid.azimuths, grid.zeniths) or grid.azimuths == 1 or not np.isfinite(table).all():
+        raise ValueError(table.shape)
+    return table[1:] if grid.azimuths else table[[0, 0]]

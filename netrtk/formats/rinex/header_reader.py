@@ -1,0 +1,185 @@
+"""The header of a RINEX 2, 3 or 4 file."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from netrtk.errors import InputError
+from netrtk.formats.labels import LabelledLine
+from netrtk.gnss.antennas import antenna_name
+from netrtk.gnss.satellites import SYSTEM_LETTERS, satellite_number
+from netrtk.gnss.station import Vector
+from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, GpsTime
+
+VERSION_LABEL = "RINEX VERSION / TYPE"
+# The key of RINEX 2's one list of observation types, and of a scale factor that names no type.
+ALL = ""
+# GPS time minus each time system, in seconds.
+_TIME_SYSTEMS = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": GPS_MINUS_BEIDOU_S, "BDS": GPS_MINUS_BEIDOU_S}
+_UTC_SYSTEMS = ("GLO", "UTC")
+_DEFAULT_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}
+
+
+@dataclass(frozen=True, slots=True)
+class ObservationHeader:
+    """What holds for the epochs that follow. Event records within a file amend it."""
+
+    version: float
+    time_system: str = "GPS"
+    marker: str = ""
+    position_m: Vector | None = None
+    antenna: str = ""
+    antenna_offset_m: Vector = (0.0, 0.0, 0.0)  # east, north, up
+    receiver: str = ""
+    moving: bool = False
+    leap_seconds: int | None = None
+    last_tag: GpsTime | None = None  # in the file's time system
+    types: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by system letter
+    scales: Mapping[tuple[str, str], float] = field(default_factory=dict)  # by system letter and type
+    channels: Mapping[int, int] = field(default_factory=dict)  # GLONASS, by satellite
+    # RINEX 2: whether L1 and L2 have half wavelengths, by satellite; None stands for all other GPS satellites.
+    squaring: Mapping[int | None, tuple[bool, bool]] = field(default_factory=dict)
+
+    @property
+    def end(self) -> GpsTime | None:
+        return self.last_tag and self.gps_time(self.last_tag)
+
+    def gps_time(self, tag: GpsTime) -> GpsTime:
+        """The instant that a date and time in the file's time system stand for."""
+        if self.time_system not in _UTC_SYSTEMS:
+            return tag + _TIME_SYSTEMS[self.time_system]
+        return tag + (self.leap_seconds or (tag + tag.leap_seconds).leap_seconds)
+
+
+def header_lines(path: Path, lines: Iterator[bytes]) -> list[LabelledLine]:
+    """Takes the header off the lines."""
+    header = []
+    for number, raw in enumerate(lines, 1):
+        header.append(line := LabelledLine.of(path, number, raw))
+        if header[0].label != VERSION_LABEL:
+            raise InputError(f"{path} is not a RINEX file: its first line lacks {VERSION_LABEL!r}. Convert it.")
+        if line.label == "END OF HEADER" or line.content.strip() == "END OF HEADER":
+            return header
+    raise InputError(f"{path} has no END OF HEADER line. Fetch the file again.")
+
+
+def version_of(first: LabelledLine) -> float:
+    try:
+        version = float(first.content[:20])
+    except ValueError:
+        raise first.error() from None
+    if not 2 <= version < 5:
+        raise InputError(f"{first.path} is RINEX {version:g}. Convert it to RINEX 2, 3 or 4.")
+    return version
+
+
+def observation_header(lines: Sequence[LabelledLine]) -> ObservationHeader:
+    first = lines[0]
+    if first.content[20].upper() != "O":
+        raise InputError(f"{first.path} holds no observations. Give a RINEX observation file.")
+    header = amended(ObservationHeader(version_of(first), _DEFAULT_TIME_SYSTEMS.get(first.content[40], "GPS")), lines)
+    if not header.types:
+        raise InputError(f"{first.path} lists no observation types in its header. Fetch or convert the file again.")
+    return header
+
+
+def amended(header: ObservationHeader, lines: Iterable[LabelledLine]) -> ObservationHeader:
+    for line, content in _records(lines):
+        try:
+            header = _with_format(_with_station(header, line), line, content)
+        except (ValueError, IndexError, OverflowError):
+            raise line.error() from None
+    return header
+
+
+# The columns that are blank on the continuation lines of a record.
+_CONTINUED = {"# / TYPES OF OBSERV": 6, "SYS / # / OBS TYPES": 6, "SYS / SCALE FACTOR": 10}
+
+
+def _records(lines: Iterable[LabelledLine]) -> list[tuple[LabelledLine, str]]:
+    """The first line of each record, and its content with that of the continuation lines."""
+    records: list[tuple[LabelledLine, str]] = []
+    for line in lines:
+        continues = line.label in _CONTINUED and line.content[: _CONTINUED[line.label]].isspace()
+        if continues and records and records[-1][0].label == line.label:
+            records[-1] = records[-1][0], records[-1][1] + line.content
+        elif line.label != "COMMENT":
+            records.append((line, line.content))
+    return records
+
+
+def _with_station(header: ObservationHeader, line: LabelledLine) -> ObservationHeader:
+    match line.label:
+        case "MARKER NAME":
+            return replace(header, marker=line.content.strip())
+        case "REC # / TYPE / VERS":
+            return replace(header, receiver=line.content[20:40].strip())
+        case "ANT # / TYPE":
+            return replace(header, antenna=antenna_name(line.content[20:40]))
+        case "APPROX POSITION XYZ":
+            x, y, z = line.numbers(3, 14)
+            return replace(header, position_m=(x, y, z) if x or y or z else None)
+        case "ANTENNA: DELTA H/E/N":
+            up, east, north = line.numbers(3, 14)
+            return replace(header, antenna_offset_m=(east, north, up))
+    return header
+
+
+def _with_format(header: ObservationHeader, line: LabelledLine, content: str) -> ObservationHeader:
+    match line.label:
+        case "# / TYPES OF OBSERV" if header.version < 3:
+            return replace(header, types={ALL: _types(line, content)})
+        case "SYS / # / OBS TYPES" if header.version >= 3:
+            return replace(header, types={**header.types, content[0]: _types(line, content[1:])})
+        case "SYS / SCALE FACTOR":
+            return replace(header, scales={**header.scales, **_scales(content[0], content[1:6], content[10:])})
+        case "OBS SCALE FACTOR":
+            return replace(header, scales={**header.scales, **_scales(ALL, content[:6], content[12:])})
+        case "GLONASS SLOT / FRQ #":
+            return replace(header, channels={**header.channels, **_channels(content)})
+        case "WAVELENGTH FACT L1/2":
+            halves = content[:6].strip() == "2", content[6:12].strip() == "2"
+            names = [content[i : i + 3] for i in range(21, 60, 6) if content[i : i + 3].strip()]
+            satellites: list[int | None] = [satellite_number(name[0].replace(" ", "G") + name[1:]) for name in names]
+            return replace(header, squaring={**header.squaring, **dict.fromkeys(satellites or [None], halves)})
+        case "LEAP SECONDS" if content[:6].strip():
+            return replace(header, leap_seconds=int(content[:6]) + _TIME_SYSTEMS.get(content[24:27], 0))
+        case "TIME OF FIRST OBS" if system := content[43:].strip():
+            if system not in (*_TIME_SYSTEMS, *_UTC_SYSTEMS):
+                raise line.error("names an unknown time system")
+            return replace(header, time_system=system)
+        case "TIME OF LAST OBS":
+            return replace(header, last_tag=_last_tag(content))
+    return header
+
+
+def _types(line: LabelledLine, content: str) -> list[str]:
+    count, *types = content.split()
+    if int(count) != len(types):
+        raise line.error(f"announces {count} types and lists {len(types)}")
+    return types
+
+
+def _scales(system: str, factor: str, types: str) -> dict[tuple[str, str], float]:
+    if int(factor) <= 0 or system not in SYSTEM_LETTERS:
+        raise ValueError(factor)
+    return {(system, name): int(factor) for name in types.split() or [ALL]}
+
+
+def _channels(content: str) -> dict[int, int]:
+    entries = (content[i : i + 7] for i in range(4, 60, 7))
+    return {satellite_number(e[:3]): int(e[3:]) for e in entries if e[0] == "R" and e[3:].strip() and int(e[1:3])}
+
+
+def _last_tag(content: str) -> GpsTime | None:
+    """Writers that stream leave this line blank or zero."""
+    try:
+        year, month, day, hour, minute = map(int, content[:30].split())
+        return GpsTime.from_calendar(full_year(year), month, day, hour, minute, float(content[30:43]))
+    except ValueError:
+        return None
+
+
+def full_year(year: int) -> int:
+    """RINEX 2 writes 80 to 99 for the last century."""
+    return year if year >= 100 else year + (1900 if year >= 80 else 2000)

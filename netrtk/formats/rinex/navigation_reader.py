@@ -1,0 +1,135 @@
+"""The Keplerian ephemerides in RINEX 2, 3 and 4 navigation files: GPS, Galileo, BeiDou and QZSS."""
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from netrtk.errors import InputError
+from netrtk.formats.packing import UnpackedFile
+from netrtk.formats.rinex.header_reader import full_year, header_lines, version_of
+from netrtk.gnss.orbits import KEPLERIAN_SYSTEMS, Ephemeris
+from netrtk.gnss.satellites import PER_SYSTEM, System, satellite_number
+from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, WEEK_S, GpsTime
+
+NAVIGATION_TYPES = "NEJCLGH"  # RINEX 2 has a file type for each system
+_SYSTEM_OF_TYPE = {"N": "G", "L": "E", "G": "R", "H": "S"}
+_LETTERS = {system.letter for system in KEPLERIAN_SYSTEMS}
+_MESSAGES = ("LNAV", "INAV", "FNAV", "D1", "D2")
+_RECORD_LINES, _WIDTH = 8, 19
+# The values of a record in their order; the unnamed ones are not used.
+_NAMES = (
+    "af0", "af1", "af2",
+    "issue", "crs", "delta_n", "m0",
+    "cuc", "eccentricity", "cus", "sqrt_a",
+    "toe", "cic", "omega0", "cis",
+    "i0", "crc", "omega", "omega_dot",
+    "i_dot", "sources", "", "",
+    "", "health", "group_delay", "second_group_delay",
+    "transmitted",
+)  # fmt: skip
+# From below the lowest navigation orbit to above the geostationary one.
+_SQRT_A_RANGE = (4_000.0, 7_000.0)
+_HIGHEST_ECCENTRICITY = 0.5  # what the messages can hold
+# A message is on the air for a few hours around its reference time. Writers put 0 or 0.9999e9 for unknown.
+_ON_AIR_S = 4 * 3600
+_GALILEO_E5A_CLOCK = 1 << 8 | 1 << 1
+# QZSS sends either L1C/A or L1C/B and marks the other unhealthy; L1C/B's bit used to be L6's (IS-QZSS-PNT).
+_QZSS_L1CA, _QZSS_L1CB = 1 << 4, 1 << 0
+
+log = logging.getLogger(__name__)
+
+
+def read_navigation(path: Path) -> list[Ephemeris]:
+    """Other systems and other kinds of record are passed over. Damaged records are left out with a warning."""
+    ephemerides, damaged = [], []
+    with closing(UnpackedFile(path).lines()) as lines:
+        header = header_lines(path, lines)
+        version, kind = version_of(header[0]), header[0].content[20].upper()
+        if kind not in NAVIGATION_TYPES:
+            raise InputError(f"{path} holds no ephemerides. Give a RINEX navigation file.")
+        try:
+            for number, record in _records(lines, len(header), version):
+                try:
+                    if wanted := _as_version_3(record, version, _SYSTEM_OF_TYPE.get(kind, kind)):
+                        ephemerides.append(_ephemeris(wanted))
+                except (ValueError, IndexError, OverflowError):
+                    damaged.append(number)
+        except InputError as error:
+            log.warning("%s The ephemerides before the damage are used.", error)
+    if damaged:
+        log.warning(
+            "%s, line %d: a damaged ephemeris is left out (%d in all). Fetch the file again if satellites are missing.",
+            *(path, damaged[0], len(damaged)),
+        )
+    return ephemerides
+
+
+def _records(lines: Iterator[bytes], before: int, version: float) -> Iterator[tuple[int, list[str]]]:
+    """Each record with the number of its first line."""
+    first = 0
+    record: list[str] = []
+    for number, raw in enumerate(lines, before + 1):
+        if not (line := raw.decode("latin-1").rstrip(" \t\r\n\x1a")):
+            continue
+        if record and (line[0] == ">" if version >= 4 else line[:3].strip()):
+            yield first, record
+            record = []
+        first = first if record else number
+        record.append(line)
+    if record:
+        yield first, record
+
+
+def _as_version_3(record: list[str], version: float, letter: str) -> list[str] | None:
+    """The record in the columns of RINEX 3, or None if it is of no use here."""
+    if version >= 4:
+        _, kind, *names = record[0].split()
+        if kind != "EPH" or names[1] not in _MESSAGES:
+            return None
+        record = record[1:]
+    elif version < 3 and not record[0][0].isalpha():
+        record = [letter + record[0], *(" " + line for line in record[1:])]
+    if not record[0][0].isalpha():
+        raise ValueError(record[0])
+    return record if record[0][0] in _LETTERS else None
+
+
+def _ephemeris(record: list[str]) -> Ephemeris:
+    satellite = satellite_number(record[0][:3])
+    system, values = System(satellite // PER_SYSTEM), _values(record)
+    year, month, day, hour, minute, second = record[0][3:23].split()
+    toc = GpsTime.from_calendar(full_year(int(year)), int(month), int(day), int(hour), int(minute), float(second))
+    # Writers disagree on week numbers, so the week is taken from the clock's date.
+    toe = _nearest(values.pop("toe"), toc)
+    sent_s = values.pop("transmitted")
+    sent = _nearest(sent_s, toe) if sent_s and abs(sent_s) < 2 * WEEK_S else None
+    shift_s = GPS_MINUS_BEIDOU_S if system == System.BEIDOU else 0
+    issue, health, sources = (int(values.pop(name)) for name in ("issue", "health", "sources"))
+    delay_s, second_delay_s = values.pop("group_delay"), values.pop("second_group_delay")
+    return Ephemeris(
+        satellite,
+        toc + shift_s,
+        toe + shift_s,
+        issue=issue,
+        healthy=health in (0, _QZSS_L1CA, _QZSS_L1CB) if system == System.QZSS else health == 0,
+        group_delay_s=second_delay_s if system == System.GALILEO and not sources & _GALILEO_E5A_CLOCK else delay_s,
+        transmitted=sent + shift_s if sent and abs(sent - toe) <= _ON_AIR_S else None,
+        **values,
+    )
+
+
+def _values(record: list[str]) -> dict[str, float]:
+    if len(record) != _RECORD_LINES or any((len(line) - 4) % _WIDTH for line in record[:-1]):
+        raise ValueError("the record is not whole")
+    text = "".join(line[4:80].ljust(4 * _WIDTH) for line in record)[_WIDTH:].upper().replace("D", "E")
+    values = {name: float(text[i * _WIDTH : (i + 1) * _WIDTH].strip() or 0) for i, name in enumerate(_NAMES) if name}
+    is_orbit = _SQRT_A_RANGE[0] < values["sqrt_a"] < _SQRT_A_RANGE[1] and 0 <= values["toe"] <= WEEK_S
+    if not (is_orbit and 0 <= values["eccentricity"] < _HIGHEST_ECCENTRICITY and math.isfinite(sum(values.values()))):
+        raise ValueError("the values are not those of an orbit")
+    return values
+
+
+def _nearest(seconds_of_week: float, near: GpsTime) -> GpsTime:
+    return GpsTime.from_week(near.week + round((near.seconds_of_week - seconds_of_week) / WEEK_S), seconds_of_week)

@@ -1,0 +1,1 @@
+"""A NETWORK: its stations, and its recorded epochs in time order."""
