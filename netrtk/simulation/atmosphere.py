@@ -17,8 +17,8 @@ from netrtk.simulation.waves import towards
 # The levels are measured on trial baselines about the centre, so that the air is the same whatever the layout.
 _BASELINE_M, _BASELINES, _SCATTER_M = 10e3, 12, 50e3
 _MASK_DEG = 10.0
-# They are measured over the run, but over no less than an hour and no more than the daily cycle.
-_SPAN_S, _SAMPLES = (3600.0, 86_400.0), 32
+# They are measured over the run, but over no less than ten minutes and no more than the daily cycle.
+_SPAN_S, _SAMPLES = (600.0, 86_400.0), 32
 
 
 class Atmosphere:

@@ -14,7 +14,7 @@ class Levels:
     """RMS values; zero switches an error off. A ppm is of double differences over 10 km, above 10 degrees."""
 
     ionosphere_ppm: float = IONOSPHERE_PPM["quiet"]  # at 1575.42 MHz
-    scintillation_tecu: float = 0.0  # vertical; at Luo's 0.188 one low satellite in ten is lost
+    scintillation_tecu: float = 0.0  # vertical; at Luo's 0.188 a fifth of the satellites are lost at each epoch
     troposphere_ppm: float = TROPOSPHERE_PPM["mild"]  # what the weather adds to the mean atmosphere
     orbit_m: float = 1.2  # of the broadcast position, in three dimensions
     multipath_m: float = 0.0015  # of phase at 1575.42 MHz; equal in cycles on other carriers; code has 100 times this

@@ -58,5 +58,6 @@ class LocalErrors:
     def _wander(self, time: GpsTime) -> Floats:
         """The next step of the moving antennas' Gauss-Markov processes, of unit RMS."""
         fresh = generator(self._seed, "kinematic", time.ns).standard_normal(self._kinematic.shape)
-        self._kinematic = self._memory * self._kinematic + np.sqrt(1 - self._memory**2) * fresh
+        self._kinematic *= self._memory
+        self._kinematic += np.sqrt(1 - self._memory**2) * fresh
         return self._kinematic

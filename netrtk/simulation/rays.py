@@ -32,9 +32,7 @@ class Rays:
     rate_m_s: Floats  # (ray,)
 
 
-def trace(
-    orbits: Orbits, time: GpsTime, motion: tuple[Floats, Floats], clock_s: Floats, mask_deg: float = 10.0
-) -> Rays:
+def trace(orbits: Orbits, time: GpsTime, motion: tuple[Floats, Floats], clock_s: Floats, mask_deg: float) -> Rays:
     """The signals that arrive as each site's clock shows `time`. `motion` is positions and velocities (site, 3)."""
     position_m, velocity_m_s = motion
     latitude, longitude, height_m = to_geodetic(position_m)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sized
 from dataclasses import dataclass, field
 from math import ceil, sqrt
 
@@ -73,6 +74,10 @@ class Scenario:
             return None
         return ceil(round(self.duration_s * SECOND_NS) / round(self.interval_s * SECOND_NS))
 
+    @property
+    def receiver_count(self) -> int:
+        return _count(self.stations) + _count(self.rovers) + self.moving_rovers
+
     def _check_layout(self) -> None:
         if isinstance(self.stations, int):
             require_within("--stations", self.stations, 2, _MOST_OF_A_KIND)
@@ -80,8 +85,7 @@ class Scenario:
             require_within("--spacing", self.spacing_km, 0.01, widest_km, f"km for {self.stations} stations")
         else:
             require_within("The number of stations in --station-list", len(self.stations), 2, _MOST_OF_A_KIND)
-        rovers = self.rovers if isinstance(self.rovers, int) else len(self.rovers)
-        require_within("--rovers", rovers, 0, _MOST_OF_A_KIND)
+        require_within("--rovers", _count(self.rovers), 0, _MOST_OF_A_KIND)
         require_within("--moving-rovers", self.moving_rovers, 0, _MOST_OF_A_KIND)
         require_within("The latitude of --place", self.place[0], -90, 90, "degrees")
         require_within("The longitude of --place", self.place[1], -180, 360, "degrees")
@@ -106,6 +110,10 @@ class Scenario:
         if self.constellation == "luo" and "G" not in self.systems:
             raise InputError("--constellation luo has only GPS, so --systems must include G.")
         require_within("--mask", self.mask_deg, 3, 40, "degrees")
+
+
+def _count(receivers: int | Sized) -> int:
+    return receivers if isinstance(receivers, int) else len(receivers)
 
 
 def check_sites(sites: tuple[Station, ...]) -> None:

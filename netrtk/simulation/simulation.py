@@ -1,6 +1,6 @@
 """A simulated network as a source of epochs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 from math import inf
@@ -57,10 +57,10 @@ class Simulation:
         self.ephemerides = Broadcast(scenario, orbits)
         self._renew(self.start)
 
-    def epochs(self) -> Iterator[Epoch]:
+    def epochs(self) -> Generator[Epoch, None, None]:
         return (step.epoch for step in self.steps())
 
-    def steps(self) -> Iterator[Step]:
+    def steps(self) -> Generator[Step, None, None]:
         receivers, faults, links = self._receivers(), ReceiverFaults(self.scenario), Links(self.scenario)
         names = [station.name for station in self.stations]
         for index in count() if self.scenario.epoch_count is None else range(self.scenario.epoch_count):

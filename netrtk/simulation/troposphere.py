@@ -17,10 +17,11 @@ _VAPOUR_SCALE_HEIGHTS_M = (1600.0, 2600.0)
 _HEIGHTS_M = np.array([[400.0], [1400.0], [3500.0]])  # above the ground
 _SHARES = (1.0, 0.9, 0.5)
 _WINDS_M_S = (5.0, 9.0, 15.0)
-_WAVELENGTHS_M, _WAVES = (500.0, 1000e3), 56
+_WAVELENGTHS_M, _WAVES = (500.0, 2000e3), 64
 # Turbulence is three-dimensional in eddies smaller than the moist layer is deep, and flat in larger ones: amplitudes
-# grow as the powers 5/6 and 1/3 of the wavelength. The longest waves are the weather systems.
-_FLATTENING_WAVELENGTH_M = 8_000.0
+# grow as the powers 5/6 and 1/3 of the wavelength. Weather systems, which move the zenith delay by centimetres in a
+# day, bring the power back to 5/6.
+_FLATTENING_WAVELENGTH_M, _WEATHER_WAVELENGTH_M = 8e3, 200e3
 _AMPLITUDE_M = 0.0004
 
 
@@ -73,4 +74,5 @@ def _chao_mappings(sine: Floats) -> tuple[Floats, Floats]:
 def _layer(random: np.random.Generator, share: float, wind_m_s: Floats) -> Waves:
     wavelengths_m = spread_wavelengths_m(random, *_WAVELENGTHS_M, _WAVES)
     size = wavelengths_m / _FLATTENING_WAVELENGTH_M
-    return drifting(random, wavelengths_m, share * _AMPLITUDE_M * size ** (5 / 6) / (1 + size**2) ** 0.25, wind_m_s)
+    bends = ((1 + (wavelengths_m / _WEATHER_WAVELENGTH_M) ** 2) / (1 + size**2)) ** 0.25
+    return drifting(random, wavelengths_m, share * _AMPLITUDE_M * size ** (5 / 6) * bends, wind_m_s)
