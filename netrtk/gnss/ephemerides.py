@@ -5,10 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from netrtk.gnss.orbits import Ephemeris, Orbits
+from netrtk.gnss.satellites import PER_SYSTEM, System
 from netrtk.gnss.time import SECOND_NS, GpsTime
 
 # A broadcast orbit is fitted over four hours. An hour past its end it is off by metres more, which differences away.
 _VALID_S = 3 * 3600
+# Galileo's fit runs forwards from the reference time. Two hours before it an orbit is off by 9 m, three by 27 m.
+_GALILEO_EARLY_S = 2 * 3600
 # The choice is made anew at every multiple of this, and whenever an ephemeris arrives.
 _CHOICE_INTERVAL_S = 60
 
@@ -57,7 +60,8 @@ def _toe_ns(ephemeris: Ephemeris) -> int:
 def _best(known: list[Ephemeris], time: GpsTime) -> Ephemeris | None:
     """The nearest in time of those already broadcast. A file that starts too late for that gives its nearest."""
     first = bisect_left(known, (time + -_VALID_S).ns, key=_toe_ns)
-    last = bisect_right(known, (time + _VALID_S).ns, key=_toe_ns)
+    early_s = _GALILEO_EARLY_S if known[0].satellite // PER_SYSTEM == System.GALILEO else _VALID_S
+    last = bisect_right(known, (time + early_s).ns, key=_toe_ns)
 
     def rank(ephemeris: Ephemeris) -> tuple[bool, float, bool]:
         to_come = ephemeris.transmitted is not None and ephemeris.transmitted > time

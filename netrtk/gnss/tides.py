@@ -31,7 +31,7 @@ def solid_tide_m(time: GpsTime, positions_m: Floats) -> Floats:
 
 
 def sun_and_moon_m(time: GpsTime) -> Floats:
-    """ECEF positions (2, 3) to a few tenths of a degree, from the leading terms of their series."""
+    """ECEF positions (2, 3) to within a degree, from the leading terms of their series."""
     days = (time - _J2000) / 86_400
     sun_anomaly = radians(357.529 + 0.98560028 * days)
     sun_longitude = 280.459 + 0.98564736 * days + 1.915 * sin(sun_anomaly) + 0.020 * sin(2 * sun_anomaly)
