@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from netrtk.errors import InputError
-from netrtk.formats.labels import LabelledLine
+from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
 from netrtk.formats.packing import UnpackedFile
 from netrtk.gnss.antennas import Calibration, Pattern, antenna_name
 from netrtk.gnss.arrays import Floats
@@ -46,14 +46,14 @@ def read_antex(path: Path, antennas: Collection[str] | None = None) -> list[Ante
             try:
                 entries.append(_entry(first, block))
             except InputError as error:
-                log.warning("%s Antenna %r is left out.", error, antenna_name(first.content[:20]))
+                log.warning("%s Antenna %r is left out.", error, _identity(first)[0])
     return entries
 
 
 def _blocks(path: Path, lines: Iterator[bytes], models: set[str] | None) -> Iterator[tuple[LabelledLine, list[bytes]]]:
     """Each wanted antenna's TYPE / SERIAL NO line, and the lines up to the next antenna's."""
     if LabelledLine.of(path, 1, next(lines, b"")).label != ANTEX_LABEL:
-        raise InputError(f"{path} is not an ANTEX file: its first line lacks {ANTEX_LABEL!r}.")
+        raise InputError(f"{path} does not start as an ANTEX file does. {AS_PLAIN_TEXT}")
     first = None
     block: list[bytes] = []
     for number, raw in enumerate(lines, 2):
@@ -62,12 +62,19 @@ def _blocks(path: Path, lines: Iterator[bytes], models: set[str] | None) -> Iter
         if b"TYPE / SERIAL NO" in raw and (line := LabelledLine.of(path, number, raw)).label == "TYPE / SERIAL NO":
             if first:
                 yield first, block
-            wanted = models is None or antenna_name(line.content[:20])[:-4] in models
-            first, block = line if wanted and not _SATELLITE.fullmatch(line.content[20:40].strip()) else None, []
+            name, serial = _identity(line)
+            is_satellite = _SATELLITE.fullmatch(serial) and line.content[40:].strip()
+            first, block = line if not is_satellite and (models is None or name[:-4] in models) else None, []
         elif first:
             block.append(raw)
     if first:
         yield first, block
+
+
+def _identity(line: LabelledLine) -> tuple[str, str]:
+    """The type and the serial number. Some calibration chambers write the radome one column late."""
+    split = 21 if line.content[15:17].isspace() and line.content[17:21].isalpha() else 20
+    return antenna_name(line.content[:split]), line.content[split:40].strip()
 
 
 def _entry(first: LabelledLine, block: list[bytes]) -> AntexEntry:
@@ -80,7 +87,8 @@ def _entry(first: LabelledLine, block: list[bytes]) -> AntexEntry:
             if (frequency_hz := _frequency_hz(line)) > 0:
                 patterns.setdefault(frequency_hz, _pattern(line, found, rows))
         elif line.label == "END OF ANTENNA" and patterns:
-            return AntexEntry(Calibration(antenna_name(first.content[:20]), patterns), first.content[20:40].strip())
+            name, serial = _identity(first)
+            return AntexEntry(Calibration(name, patterns), serial)
         elif line.label == "START OF FREQUENCY":
             rows = []
             found.pop("NORTH / EAST / UP", None)

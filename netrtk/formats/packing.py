@@ -76,12 +76,13 @@ class UnpackedFile:
     def lines(self) -> Generator[bytes, None, None]:
         """Each line with its ending. Damaged packing raises InputError after the lines that come before it."""
         with _explained(self.path), ExitStack() as stack:
-            self._input = stream = stack.enter_context(self.path.open("rb"))
+            stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
+            self._input = stream
             magic = _peek(stream)[:2]
             if magic == _GZIP:
                 stream = cast(IO[bytes], stack.enter_context(gzip.open(stream)))
             elif magic == _COMPRESS:
-                self._input = stack.enter_context(TemporaryFile())
+                self._input = _temporary(stack)
                 ncompress.decompress(stream, self._input)
                 stream = self._input
             if _HATANAKA_LABEL in _peek(stream):
@@ -94,12 +95,12 @@ class UnpackedFile:
         """The output of Hatanaka's own program, which the hatanaka package carries."""
         damage = None
         if compact is not self._input:
-            self._input = stack.enter_context(TemporaryFile())
+            self._input = _temporary(stack)
             damage = _copy(compact, self._input)
-        self._input.flush()
-        os.lseek(self._input.fileno(), 0, os.SEEK_SET)
+        start = len(codecs.BOM_UTF8) if _peek(self._input).startswith(codecs.BOM_UTF8) else 0
+        os.lseek(self._input.fileno(), start, os.SEEK_SET)
         program = files("hatanaka.bin") / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx")
-        complaints = stack.enter_context(TemporaryFile())
+        complaints = _temporary(stack)
         process = subprocess.Popen([str(program), "-"], stdin=self._input, stdout=subprocess.PIPE, stderr=complaints)
         stack.enter_context(process)
         stack.callback(process.kill)
@@ -110,6 +111,10 @@ class UnpackedFile:
             complaints.seek(0)
             complaint = " ".join(complaints.readline(200).decode("ascii", "replace").split()).removeprefix("ERROR : ")
             raise ValueError(f"crx2rnx says {complaint!r}")
+
+
+def _temporary(stack: ExitStack) -> IO[bytes]:
+    return stack.enter_context(TemporaryFile())
 
 
 def _peek(stream: IO[bytes]) -> bytes:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import logging
 import math
 import re
 from collections.abc import Collection
@@ -14,6 +15,8 @@ from netrtk.errors import InputError
 _DELIMITERS = ",;\t|"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _UNIT = re.compile(r"[(\[]m[)\]]$|[ _]m$")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +35,7 @@ class Row:
 
 
 def heading_key(heading: str) -> str:
-    """ "Antenna height (m)" becomes "antenna_height"."""
+    """Lower case, without the unit, and with underscores between the words."""
     return "_".join(re.split(r"[\s_-]+", _UNIT.sub("", heading.strip().lower()).strip(" #")))
 
 
@@ -64,7 +67,7 @@ def _read_text(path: Path) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:
-        # Only names can be affected, and a name that then matches nothing is reported.
+        log.warning("%s is not UTF-8, and is read as Windows-1252. Save it as UTF-8 if names come out wrong.", path)
         return data.decode("cp1252", "replace")
 
 

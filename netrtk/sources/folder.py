@@ -7,7 +7,7 @@ from pathlib import Path
 
 from netrtk.errors import InputError
 from netrtk.formats.antex import ANTEX_LABEL
-from netrtk.formats.labels import LabelledLine
+from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
 from netrtk.formats.packing import head_lines
 from netrtk.formats.rinex.header_reader import VERSION_LABEL
 from netrtk.formats.rinex.navigation_reader import NAVIGATION_TYPES
@@ -16,6 +16,7 @@ from netrtk.formats.rinex.observation_reader import ObservationFile
 STATION_LIST = "stations.csv"
 # A file with such a name is meant to be read, so it is not passed over in silence.
 _DATA_NAME = re.compile(r".*\.(\d\d[odnlp]|rnx|crx|obs|nav|atx)(\.\w+)?", re.IGNORECASE)
+_LIST_NAME = re.compile(r"stations(\.csv)?\.(csv|txt|tsv|xlsx?|ods)", re.IGNORECASE)
 
 log = logging.getLogger(__name__)
 
@@ -70,8 +71,7 @@ def _sort(path: Path, folder: Folder) -> None:
         # Clock files share a letter with RINEX 2's BeiDou navigation files.
         if "CLOCK" not in first.content.upper() and first.content[20:40].strip() != "C":
             folder.navigation.append(path)
-    elif _DATA_NAME.fullmatch(path.name):
-        raise InputError(
-            f"{path} does not start as a RINEX or ANTEX file does. Give it as ASCII text, plain or packed with gzip, "
-            "compress or Hatanaka's scheme."
-        )
+    elif _LIST_NAME.fullmatch(path.name):
+        raise InputError(f"{path} is not read. Save the station list as CSV, under the name {STATION_LIST}.")
+    elif first.label != VERSION_LABEL and _DATA_NAME.fullmatch(path.name):
+        raise InputError(f"{path} does not start as a RINEX or ANTEX file does. {AS_PLAIN_TEXT}")

@@ -20,10 +20,10 @@ def group_by_station(files: Sequence[ObservationFile], listed: Collection[str]) 
     """Each station's files in time order, under its name in the list, or else under a short name of its own."""
     spelling = {name.upper(): name for name in listed}
     groups: dict[str, list[ObservationFile]] = {}
+    marked = {marker: file for file in files if (marker := _marker(file)) in spelling}
     for file in sorted(files, key=lambda file: file.start):
-        others = [other for other in files if _marker(other) in spelling and _apart(file, other)]
         # REF10.rnx is not station REF1 when that marker stands elsewhere.
-        taken = {_marker(other) for other in others} - {_marker(file)}
+        taken = {marker for marker, other in marked.items() if _apart(file, other)} - {_marker(file)}
         name = next((spelling[a] for a in _aliases(file) if a in spelling and a not in taken), _short_name(file))
         groups.setdefault(name, []).append(file)
     return groups

@@ -135,7 +135,15 @@ def _antennas(files: Sequence[Path], names: set[str]) -> Antennas:
             entries += read_antex(file, names)
         except InputError as error:
             log.warning("%s The file is left out.", error)
-    return Antennas(entry.calibration for entry in sorted(entries, key=lambda entry: not entry.serial))
+    chosen = {entry.calibration.name: entry for entry in sorted(entries, key=lambda entry: not entry.serial)}
+    for entry in entries:
+        name = entry.calibration.name
+        if name in names and entry.serial and entry.serial != chosen[name].serial:
+            log.warning(
+                "The calibration of antenna %r number %r is not used: all antennas of a type share one, here %s.",
+                *(name, entry.serial, f"number {chosen[name].serial!r}" if chosen[name].serial else "the type's mean"),
+            )
+    return Antennas(entry.calibration for entry in chosen.values())
 
 
 def _covers(ephemerides: Ephemerides, time: GpsTime) -> bool:

@@ -18,7 +18,7 @@ _NAMES_PER_LINE, _NAMES_COLUMN = 12, 32
 _POWER_FAILURE, _STARTS_MOVING, _NEW_OCCUPATION, _REPAIRED_SLIPS = 1, 2, 3, 6
 # The time, the flag and the count. Hatanaka's scheme starts a RINEX 2 epoch with an ampersand.
 _EPOCH_2 = re.compile(rb"[ &]([ \d.]{25})  ([0-6 ])([ \d]{2}\d)")
-_EPOCH_3 = re.compile(rb">([ \d.]{28})  ([0-6])([ \d]{2}\d)")
+_EPOCH_3 = re.compile(rb">([ \d.]{28})  ([0-6])([ \d]{2}\d| \d(?=\s))")
 _FILLER = b" \t\r\n\x1a"  # with the end-of-file mark of DOS
 
 log = logging.getLogger(__name__)
@@ -102,7 +102,8 @@ def _names(lines: list[bytes], count: int) -> bytes:
 def _ends_within_value(header: ObservationHeader, line: bytes) -> bool:
     if line.endswith(b"\n"):
         return False
-    return 0 < (len(line.rstrip(_FILLER)) - (NAME_WIDTH if header.version >= 3 else 0)) % FIELD_WIDTH < VALUE_WIDTH
+    width = len(line.rstrip(_FILLER)) - (NAME_WIDTH if header.version >= 3 else 0)
+    return width < 0 or 0 < width % FIELD_WIDTH < VALUE_WIDTH
 
 
 def _after_event(header: ObservationHeader, flag: int, lines: list[LabelledLine]) -> ObservationHeader:

@@ -47,7 +47,8 @@ class Fields:
         values, lock_flags = np.full(written.shape, np.nan), np.zeros(written.shape, np.uint8)
         malformed = np.zeros(written.shape, bool)
         values[written], lock_flags[written], malformed[written] = _numbers(characters[written])
-        surplus = written & (np.arange(written.shape[1]) >= columns.counts[systems_of(satellites), None])
+        counts = columns.counts[systems_of(satellites), None]
+        surplus = written & (np.arange(written.shape[1]) >= counts) & (counts > 0)
         return cls(satellites, values, lock_flags, misnamed | (malformed | surplus).any(axis=1) & (satellites > 0))
 
 

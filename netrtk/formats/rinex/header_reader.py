@@ -1,11 +1,12 @@
 """The header of a RINEX 2, 3 or 4 file."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from netrtk.errors import InputError
-from netrtk.formats.labels import LabelledLine
+from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
 from netrtk.gnss.antennas import antenna_name
 from netrtk.gnss.satellites import SYSTEM_LETTERS, satellite_number
 from netrtk.gnss.station import Vector
@@ -17,6 +18,7 @@ ALL = ""
 # GPS time minus each time system, in seconds.
 _TIME_SYSTEMS = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": GPS_MINUS_BEIDOU_S, "BDS": GPS_MINUS_BEIDOU_S}
 _UTC_SYSTEMS = ("GLO", "UTC")
+_CHANNEL = re.compile(r"(R[ \d]\d) +([-+]?\d+)")
 _DEFAULT_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}
 
 
@@ -57,7 +59,7 @@ def header_lines(path: Path, lines: Iterator[bytes]) -> list[LabelledLine]:
     for number, raw in enumerate(lines, 1):
         header.append(line := LabelledLine.of(path, number, raw))
         if header[0].label != VERSION_LABEL:
-            raise InputError(f"{path} is not a RINEX file: its first line lacks {VERSION_LABEL!r}. Convert it.")
+            raise InputError(f"{path} does not start as a RINEX file does. {AS_PLAIN_TEXT}")
         if line.label == "END OF HEADER" or line.content.strip() == "END OF HEADER":
             return header
     raise InputError(f"{path} has no END OF HEADER line. Fetch the file again.")
@@ -115,7 +117,7 @@ def _with_station(header: ObservationHeader, line: LabelledLine) -> ObservationH
         case "REC # / TYPE / VERS":
             return replace(header, receiver=line.content[20:40].strip())
         case "ANT # / TYPE":
-            return replace(header, antenna=antenna_name(line.content[20:40]))
+            return replace(header, antenna=antenna_name(line.content[20:]))
         case "APPROX POSITION XYZ":
             x, y, z = line.numbers(3, 14)
             return replace(header, position_m=(x, y, z) if x or y or z else None)
@@ -144,7 +146,7 @@ def _with_format(header: ObservationHeader, line: LabelledLine, content: str) ->
             return replace(header, squaring={**header.squaring, **dict.fromkeys(satellites or [None], halves)})
         case "LEAP SECONDS" if content[:6].strip():
             return replace(header, leap_seconds=int(content[:6]) + _TIME_SYSTEMS.get(content[24:27], 0))
-        case "TIME OF FIRST OBS" if system := content[43:].strip():
+        case "TIME OF FIRST OBS" if system := content[43:].lstrip("0").strip():
             if system not in (*_TIME_SYSTEMS, *_UTC_SYSTEMS):
                 raise line.error("names an unknown time system")
             return replace(header, time_system=system)
@@ -167,8 +169,7 @@ def _scales(system: str, factor: str, types: str) -> dict[tuple[str, str], float
 
 
 def _channels(content: str) -> dict[int, int]:
-    entries = (content[i : i + 7] for i in range(4, 60, 7))
-    return {satellite_number(e[:3]): int(e[3:]) for e in entries if e[0] == "R" and e[3:].strip() and int(e[1:3])}
+    return {satellite_number(name): int(channel) for name, channel in _CHANNEL.findall(content) if int(name[1:])}
 
 
 def _last_tag(content: str) -> GpsTime | None:
