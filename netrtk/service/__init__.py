@@ -1,0 +1,1 @@
+"""The running service: it owns the sockets and the clock."""
