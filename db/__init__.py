@@ -1,1 +1,1 @@
-"""The place of the storage layer. The server keeps nothing between runs, so this package offers no names."""
+"""Accounts and history, in SQLite or PostgreSQL. Plain records go in and come out."""

@@ -1,0 +1,100 @@
+"""What goes into the database and comes out of it. Every time has a zone, and comes back in UTC."""
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+Vector = tuple[float, float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    name: str
+    password_hash: str = field(repr=False)  # from passwords.hash_password
+    mountpoints: frozenset[str] | None = None  # None for all; they match in any letter case
+    max_connections: int | None = None
+    expires: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class StationSetup:
+    """A station's coordinates and equipment from a time on. Stored only if they differ from those stored last."""
+
+    time: datetime
+    station: str
+    marker_m: Vector  # ECEF
+    antenna: str = ""
+    antenna_offset_m: Vector = (0.0, 0.0, 0.0)  # east, north, up
+    receiver: str = ""
+    frame: str = ""
+    source: str = ""  # who says so: the configuration or the stream
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RoverSession:
+    """A later record with the same id replaces an earlier one."""
+
+    id: str
+    time: datetime  # of these figures; the session's end if it has an ending
+    started: datetime
+    user: str | None  # None on a public mountpoint
+    mountpoint: str
+    peer: str = ""
+    agent: str = ""
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    height_m: float | None = None
+    fix_quality: int | None = None
+    bytes_sent: int = 0
+    ending: str | None = None  # why it ended; None while it is open
+    instance: str = ""  # which service, where several share a database
+
+
+@dataclass(frozen=True, slots=True)
+class Startup:
+    """A service's first record. Ends the sessions that it left open, each at the time of its last record."""
+
+    instance: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    time: datetime
+    kind: str
+    subject: str = ""  # a station, a user or a region
+    message: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    """A station's figures. Counts are since its previous record. A figure that is not finite comes back as None."""
+
+    time: datetime
+    station: str
+    data_age_s: float | None = None
+    epochs: int = 0
+    satellites: int = 0
+    skipped_bytes: int = 0
+    skipped_frames: int = 0
+    dispersive_error_m: float | None = None  # leave-one-out
+    non_dispersive_error_m: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Covariance:
+    time: datetime
+    region: str
+    document: dict[str, Any]  # JSON that the estimator resumes from; not to be changed once recorded
+
+
+Record = StationSetup | RoverSession | Startup | Event | Health | Covariance
+
+
+@dataclass(frozen=True, slots=True)
+class Retention:
+    """How long each history is kept; None for ever."""
+
+    sessions: timedelta | None = timedelta(days=365)
+    events: timedelta | None = timedelta(days=365)
+    health: timedelta | None = timedelta(days=30)
+    covariance: timedelta | None = timedelta(days=90)

@@ -1,0 +1,82 @@
+"""Turns records into rows, and back."""
+
+import re
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from sqlalchemy import ColumnElement, func, select, update
+from sqlalchemy.orm import Session
+
+from db.errors import RecordError
+from db.models import NAME_CHARACTERS, AccountRow, CovarianceRow, EventRow, HealthRow, SessionRow, SetupRow, StationRow
+from db.records import Account, Covariance, Event, Health, Record, RoverSession, Startup, StationSetup
+
+INTERRUPTED = "the service was interrupted"
+
+_APPENDED = {Event: EventRow, Health: HealthRow, Covariance: CovarianceRow}
+# A Basic login ends the name at its first colon.
+_ACCOUNT_NAME = re.compile(rf"[^\s:]{{1,{NAME_CHARACTERS}}}")
+
+Plain = TypeVar("Plain", Account, RoverSession, Event, Health, Covariance)
+
+
+def store(session: Session, record: Record) -> None:
+    if isinstance(record, Startup):
+        left_open = SessionRow.ending.is_(None), SessionRow.instance == record.instance
+        session.execute(update(SessionRow).where(*left_open).values(ending=INTERRUPTED))
+    elif isinstance(record, StationSetup):
+        _store_setup(session, record)
+    elif isinstance(record, RoverSession):
+        session.merge(SessionRow(**_values(record)))
+    elif type(record) in _APPENDED:
+        session.add(_APPENDED[type(record)](**_values(record)))
+    else:
+        raise RecordError(f"a {type(record).__name__} is not a record")
+
+
+def _store_setup(session: Session, setup: StationSetup) -> None:
+    """The database compares, since it holds text as cut and cleaned."""
+    values = _values(setup)
+    del values["time"]
+    values.update(zip(("x_m", "y_m", "z_m"), values.pop("marker_m"), strict=True))
+    values.update(zip(("east_m", "north_m", "up_m"), values.pop("antenna_offset_m"), strict=True))
+    last_id = session.scalar(select(func.max(SetupRow.id)).where(SetupRow.station == setup.station))
+    if last_id is None:
+        session.merge(StationRow(name=setup.station))
+        session.flush()
+    elif session.scalar(select(SetupRow.id).filter_by(id=last_id, **values)) is not None:
+        return
+    session.add(SetupRow(time=setup.time, **values))
+
+
+def account_values(account: Account) -> dict[str, Any]:
+    if not _ACCOUNT_NAME.fullmatch(account.name) or not account.name.isprintable():
+        raise RecordError(f"an account's name has 1 to {NAME_CHARACTERS} printable characters, without space or colon")
+    if not account.password_hash.startswith("scrypt$"):
+        raise RecordError("an account takes the hash of its password, from hash_password")
+    if account.max_connections is not None and account.max_connections < 1:
+        raise RecordError("an account's limit of connections is at least 1")
+    return _values(account) | {"mountpoints": None if account.mountpoints is None else sorted(account.mountpoints)}
+
+
+def to_account(row: AccountRow) -> Account:
+    mountpoints = None if row.mountpoints is None else frozenset(row.mountpoints)
+    return Account(row.name, row.password_hash, mountpoints, row.max_connections, row.expires)
+
+
+def to_setup(row: SetupRow) -> StationSetup:
+    marker_m, offset_m = (row.x_m, row.y_m, row.z_m), (row.east_m, row.north_m, row.up_m)
+    return StationSetup(row.time, row.station, marker_m, row.antenna, offset_m, row.receiver, row.frame, row.source)
+
+
+def to_record(kind: type[Plain], row: object) -> Plain:
+    return kind(**{field.name: getattr(row, field.name) for field in fields(kind)})
+
+
+def is_latest_covariance() -> ColumnElement[bool]:
+    """The one written last, whatever its time: a clock may be set back, and a replay may start again."""
+    return CovarianceRow.id.in_(select(func.max(CovarianceRow.id)).group_by(CovarianceRow.region).correlate(None))
+
+
+def _values(record: Record | Account) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
