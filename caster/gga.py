@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from functools import reduce
 from operator import xor
 
@@ -22,15 +23,39 @@ class Position:
     height_m: float | None  # above the ellipsoid; None if the rover gave none
 
 
-def parse_gga(line: bytes) -> Position | None:
-    """None for another sentence, a damaged one, one without a fix, or a place where no rover can be."""
+@dataclass(frozen=True, slots=True)
+class Gga:
+    quality: int  # 0 without a fix
+    position: Position | None  # None without a fix, or at a place where no rover can be
+
+
+def parse_gga(line: bytes) -> Gga | None:
+    """None for another sentence, or a damaged one."""
     found = _SENTENCE.search(line[-_MAX_SENTENCE_BYTES:])
     if not found or (found["checksum"] and int(found["checksum"], 16) != reduce(xor, found["body"])):
         return None
     fields = [field.strip() for field in found["body"].split(b",")] + [b""] * 12
+    if not fields[6].isdigit() or len(fields[6]) > 2:
+        return None
+    quality = int(fields[6])
+    return Gga(quality, _position(fields) if quality else None)
+
+
+def format_gga(position: Position, time_utc: datetime) -> bytes:
+    """An autonomous fix, with the whole ellipsoidal height in the first height field."""
+    latitude, longitude = _angle_text(position.latitude_deg, 2, "NS"), _angle_text(position.longitude_deg, 3, "EW")
+    height = "" if position.height_m is None else f"{position.height_m:.3f}"
+    body = f"GPGGA,{time_utc:%H%M%S}.00,{latitude},{longitude},1,12,1.0,{height},M,0.0,M,,".encode()
+    return b"$%b*%02X\r\n" % (body, reduce(xor, body))
+
+
+def _angle_text(angle_deg: float, digits: int, sides: str) -> str:
+    degrees, microminutes = divmod(round(abs(angle_deg) * 60e6), 60_000_000)
+    return f"{degrees:0{digits}d}{microminutes / 1e6:09.6f},{sides[int(angle_deg < 0)]}"
+
+
+def _position(fields: list[bytes]) -> Position | None:
     try:
-        if int(fields[6]) <= 0:
-            return None
         latitude_deg = _angle_deg(fields[2], fields[3], (b"N", b"S"), 90)
         longitude_deg = _angle_deg(fields[4], fields[5], (b"E", b"W"), 180)
         return Position(latitude_deg, longitude_deg, _height_m(fields[9], fields[11]))
@@ -55,17 +80,17 @@ def _height_m(altitude: bytes, geoid_separation: bytes) -> float | None:
 
 
 class GgaScanner:
-    """Finds positions in a stream of bytes, however it is cut and whatever else it holds."""
+    """Finds GGA sentences in a stream of bytes, however it is cut and whatever else it holds."""
 
     def __init__(self) -> None:
         self._unfinished = b""
 
-    def feed(self, received: bytes) -> list[Position]:
+    def feed(self, received: bytes) -> list[Gga]:
         """A sentence is complete at its line's end or, since some rovers send no line end, at its checksum."""
-        text, start, positions = self._unfinished + received, 0, []
+        text, start, sentences = self._unfinished + received, 0, []
         while found := _UP_TO_CHECKSUM.match(text, start):
             start = found.end()
-            if position := parse_gga(found[0]):
-                positions.append(position)
+            if gga := parse_gga(found[0]):
+                sentences.append(gga)
         self._unfinished = text[start:][-_MAX_SENTENCE_BYTES:]
-        return positions
+        return sentences

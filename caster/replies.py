@@ -31,17 +31,28 @@ def table_reply(request: Request, table: bytes) -> bytes:
     return _document(_status_line(HTTPStatus.OK), content_type, table)
 
 
-def refusal(status: HTTPStatus, reason: str) -> bytes:
-    return _document(_status_line(status), "text/plain", f"{reason}\r\n".encode())
+def upload_reply(request: Request) -> bytes:
+    if request.method == "SOURCE":
+        return b"ICY 200 OK\r\n\r\n"
+    return _head(_status_line(HTTPStatus.OK), {"Ntrip-Version": "Ntrip/2.0"})
+
+
+def refusal(status: HTTPStatus, reason: str, request: Request | None = None) -> bytes:
+    if request and request.method == "SOURCE":
+        is_login = status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.TOO_MANY_REQUESTS)
+        return b"ERROR - Bad Password\r\n" if is_login else b"ERROR - Mount Point Taken or Invalid\r\n"
+    challenge = {"WWW-Authenticate": 'Basic realm="NTRIP"'} if status is HTTPStatus.UNAUTHORIZED else {}
+    return _document(_status_line(status), "text/plain", f"{reason}\r\n".encode(), **challenge)
 
 
 def _status_line(status: HTTPStatus) -> str:
     return f"HTTP/1.1 {status.value} {status.phrase}"
 
 
-def _document(status_line: str, content_type: str, body: bytes) -> bytes:
+def _document(status_line: str, content_type: str, body: bytes, **headers: str) -> bytes:
     version = {"Ntrip-Version": "Ntrip/2.0"} if status_line.startswith("HTTP") else {}
-    return _head(status_line, {**version, "Content-Type": content_type, "Content-Length": str(len(body))}) + body
+    content = {"Content-Type": content_type, "Content-Length": str(len(body))}
+    return _head(status_line, {**version, **headers, **content}) + body
 
 
 def _head(status_line: str, headers: dict[str, str]) -> bytes:

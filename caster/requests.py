@@ -1,18 +1,20 @@
 """Reads a client's request, as leniently as real rovers need."""
 
 import asyncio
+import base64
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http import HTTPStatus
 from urllib.parse import unquote
 
-from caster.gga import Position, parse_gga
+from caster.gga import Gga, parse_gga
 
 # Many times what a rover sends, and enough for a browser with cookies.
 MAX_REQUEST_BYTES = 8192
 
 _REQUEST_LINE = re.compile(r"([A-Z]+) +(?:\w+://[^/ ]*)?/?([^ ?]*)\S*(?: +HTTP/\d\.\d)? *")
+_SOURCE_LINE = re.compile(r"SOURCE (.*) /?([^ ]+)")
 
 
 class RequestError(Exception):
@@ -25,9 +27,12 @@ class RequestError(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Request:
+    method: str  # GET from a rover; SOURCE or POST from a station
     mountpoint: str  # empty for the source table
-    headers: Mapping[str, str]  # by lower-case name
-    position: Position | None
+    headers: Mapping[str, str] = field(repr=False)  # by lower-case name
+    gga: Gga | None
+    user: str = field(repr=False)
+    password: str = field(repr=False)
 
     @property
     def version(self) -> int:
@@ -38,22 +43,28 @@ class Request:
     def agent(self) -> str:
         return self.headers.get("user-agent", "")
 
+    @property
+    def is_chunked(self) -> bool:
+        return "chunked" in self.headers.get("transfer-encoding", "").lower()
+
 
 async def read_request(reader: asyncio.StreamReader) -> Request:
     """Reads up to the empty line. Raises RequestError, or IncompleteReadError if the client leaves before it."""
     headers: dict[str, str] = {}
-    mountpoint, position, size = None, None, 0
+    first, gga, size = None, None, 0
     while True:
         line = await _read_line(reader, MAX_REQUEST_BYTES - size)
         size += len(line)
-        text = line.strip().decode("latin1")
-        if mountpoint is None:
-            mountpoint = _mountpoint(text) if text else None
+        text = _decoded(line.strip())
+        if first is None:
+            first = _first_line(text) if text else None
         elif not text:
-            return Request(mountpoint, headers, position)
+            method, mountpoint, source_password = first
+            user, password = ("", source_password) if method == "SOURCE" else _login(headers.get("authorization", ""))
+            return Request(method, mountpoint, headers, gga, user, password)
         else:
             # A GGA comes as an Ntrip-GGA header, or bare among the headers.
-            position = parse_gga(line) or position
+            gga = parse_gga(line) or gga
             name, _, value = text.partition(":")
             headers[name.strip().lower()] = value.strip()
 
@@ -68,10 +79,33 @@ async def _read_line(reader: asyncio.StreamReader, room: int) -> bytes:
     return line
 
 
-def _mountpoint(request_line: str) -> str:
-    found = _REQUEST_LINE.fullmatch(request_line)
-    if request_line.startswith("SOURCE ") or (found and found[1] != "GET"):
-        raise RequestError(HTTPStatus.NOT_IMPLEMENTED, "this caster answers only GET")
-    if not found:
+def _first_line(line: str) -> tuple[str, str, str]:
+    """The method, the mountpoint, and the password of a SOURCE."""
+    if found := _SOURCE_LINE.fullmatch(re.sub(r" HTTP/1\.\d$", "", line)):
+        return "SOURCE", found[2], found[1].strip()
+    if line.startswith("SOURCE"):
+        return "SOURCE", "", ""
+    if not (found := _REQUEST_LINE.fullmatch(line)):
         raise RequestError(HTTPStatus.BAD_REQUEST, "the request is neither NTRIP nor HTTP")
-    return unquote(found[2]).rstrip("/")
+    if found[1] not in ("GET", "POST"):
+        raise RequestError(HTTPStatus.NOT_IMPLEMENTED, "this caster answers only GET, POST and SOURCE")
+    return found[1], unquote(found[2]).rstrip("/"), ""
+
+
+def _login(authorization: str) -> tuple[str, str]:
+    """User and password; both empty unless the header is a Basic login. Its padding may be missing."""
+    scheme, _, encoded = authorization.partition(" ")
+    try:
+        login = base64.b64decode(encoded + "==") if scheme.lower() == "basic" else b""
+    except ValueError:
+        login = b""
+    user, _, password = _decoded(login).partition(":")
+    return user, password
+
+
+def _decoded(text: bytes) -> str:
+    """Newer clients write UTF-8, older ones Latin-1."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin1")

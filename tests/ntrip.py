@@ -1,7 +1,10 @@
 """A bare NTRIP client on loopback, which sends exactly the bytes that a test gives it."""
 
 import asyncio
+import base64
 import functools
+import socket
+from contextlib import asynccontextmanager
 
 from pynmeagps import calc_checksum
 
@@ -38,15 +41,39 @@ def request(mountpoint, version=1, *headers):
     return "\r\n".join([*lines, *["Ntrip-Version: Ntrip/2.0"] * (version == 2), "", ""]).encode()
 
 
-async def connect(port, sent):
-    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+def basic(user, password):
+    return f"Authorization: Basic {base64.b64encode(f'{user}:{password}'.encode()).decode()}"
+
+
+async def connect(port, sent, host="127.0.0.1", **options):
+    reader, writer = await asyncio.open_connection(host, port, **options)
     writer.write(sent)
     return reader, writer
 
 
-async def exchange(port, sent):
+async def exchange(port, sent, **options):
     """The head and the body of an answer after which the caster hangs up."""
-    reader, writer = await connect(port, sent)
+    reader, writer = await connect(port, sent, **options)
     head, _, body = (await reader.read()).partition(b"\r\n\r\n")
     writer.close()
     return head.decode().split("\r\n"), body
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@asynccontextmanager
+async def str2str(*arguments):
+    """RTKLIB's relay, with pipes for a stream that is left out of the arguments."""
+    pipe = asyncio.subprocess.PIPE
+    process = await asyncio.create_subprocess_exec(
+        "str2str", *arguments, stdin=pipe, stdout=pipe, stderr=asyncio.subprocess.DEVNULL
+    )
+    try:
+        yield process
+    finally:
+        if process.returncode is None:
+            process.kill()
+        await process.communicate()

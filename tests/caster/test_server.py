@@ -207,10 +207,9 @@ async def test_a_browser_gets_valid_http(path, status, start):
         (b"GET /VRS HTTP/1.1\r\n" + b"A: b\r\n" * 2000, "431"),
         (b"\n" * 9000, "431"),
         (b"\x16\x03\x01\x02\x00\n", "400"),
-        (b"SOURCE secret /VRS\r\n", "501"),
-        (b"POST /VRS HTTP/1.1\r\n", "501"),
+        (b"PUT /secret HTTP/1.1\r\n", "501"),
     ],
-    ids=["long line", "many headers", "empty lines", "not text", "upload 1", "upload 2"],
+    ids=["long line", "many headers", "empty lines", "not text", "other method"],
 )
 @in_event_loop
 async def test_a_bad_request_is_refused_without_waiting_for_its_end(sent, status, caplog):
@@ -255,7 +254,7 @@ async def test_a_rover_that_does_not_read_is_dropped_and_another_misses_nothing(
                     rover.send(bytes([count]) * 8000)
                 assert await reader.readexactly(8000) == bytes([count]) * 8000
             assert len(mountpoint.rovers) == 1
-    assert caplog.text.count("too slowly") == 1
+    assert caplog.text.count("is dropped: it takes its data too slowly") == 1
 
 
 @in_event_loop
