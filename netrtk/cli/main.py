@@ -7,13 +7,14 @@ import sys
 import typer
 from threadpoolctl import threadpool_limits
 
+from netrtk.cli.convert import convert
 from netrtk.cli.messages import MessageHandler
 from netrtk.cli.serve import serve
 from netrtk.cli.vrs import vrs
 from netrtk.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (vrs, serve):
+for command in (vrs, serve, convert):
     app.command()(command)
 
 

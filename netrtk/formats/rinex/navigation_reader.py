@@ -1,14 +1,16 @@
-"""The Keplerian ephemerides in RINEX 2, 3 and 4 navigation files: GPS, Galileo, BeiDou and QZSS."""
+"""The ephemerides in RINEX 2, 3 and 4 navigation files: GPS, Galileo, BeiDou, QZSS and GLONASS."""
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from pathlib import Path
 
 from netrtk.errors import InputError
 from netrtk.formats.packing import UnpackedFile
 from netrtk.formats.rinex.header_reader import full_year, header_lines, version_of
+from netrtk.formats.rinex.navigation_glonass import glonass_ephemeris
+from netrtk.gnss.glonass import GlonassEphemeris
 from netrtk.gnss.orbits import KEPLERIAN_SYSTEMS, Ephemeris
 from netrtk.gnss.satellites import PER_SYSTEM, System, satellite_number
 from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, WEEK_S, GpsTime
@@ -16,8 +18,9 @@ from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, WEEK_S, GpsTime
 NAVIGATION_TYPES = "NEJCLGH"  # RINEX 2 has a file type for each system
 _SYSTEM_OF_TYPE = {"N": "G", "L": "E", "G": "R", "H": "S"}
 _LETTERS = {system.letter for system in KEPLERIAN_SYSTEMS}
-_MESSAGES = ("LNAV", "INAV", "FNAV", "D1", "D2")
+_MESSAGES = ("LNAV", "INAV", "FNAV", "D1", "D2", "FDMA")
 _RECORD_LINES, _WIDTH = 8, 19
+_GLONASS_LINES = (4, 5)  # RINEX 3.05 adds a line of flags
 # The values of a record in their order; the unnamed ones are not used.
 _NAMES = (
     "af0", "af1", "af2",
@@ -43,7 +46,25 @@ log = logging.getLogger(__name__)
 
 def read_navigation(path: Path) -> list[Ephemeris]:
     """Other systems and other kinds of record are passed over. Damaged records are left out with a warning."""
-    ephemerides, damaged = [], []
+    return [each for each in _read(path, _LETTERS) if isinstance(each, Ephemeris)]
+
+
+def read_navigation_with_glonass(path: Path) -> list[Ephemeris | GlonassEphemeris]:
+    """As `read_navigation`, and GLONASS's too."""
+    return _read(path, {*_LETTERS, System.GLONASS.letter})
+
+
+def qzss_is_healthy(health: int) -> bool:
+    return health in (0, _QZSS_L1CA, _QZSS_L1CB)
+
+
+def is_orbit(sqrt_a: float, eccentricity: float) -> bool:
+    return _SQRT_A_RANGE[0] < sqrt_a < _SQRT_A_RANGE[1] and 0 <= eccentricity < _HIGHEST_ECCENTRICITY
+
+
+def _read(path: Path, letters: Collection[str]) -> list[Ephemeris | GlonassEphemeris]:
+    ephemerides: list[Ephemeris | GlonassEphemeris] = []
+    damaged = []
     with closing(UnpackedFile(path).lines()) as lines:
         header = header_lines(path, lines)
         version, kind = version_of(header[0]), header[0].content[20].upper()
@@ -52,8 +73,8 @@ def read_navigation(path: Path) -> list[Ephemeris]:
         try:
             for number, record in _records(lines, len(header), version):
                 try:
-                    if wanted := _as_version_3(record, version, _SYSTEM_OF_TYPE.get(kind, kind)):
-                        ephemerides.append(_ephemeris(wanted))
+                    if wanted := _as_version_3(record, version, _SYSTEM_OF_TYPE.get(kind, kind), letters):
+                        ephemerides.append(_any_ephemeris(wanted))
                 except (ValueError, IndexError, OverflowError):
                     damaged.append(number)
         except InputError as error:
@@ -82,7 +103,7 @@ def _records(lines: Iterator[bytes], before: int, version: float) -> Iterator[tu
         yield first, record
 
 
-def _as_version_3(record: list[str], version: float, letter: str) -> list[str] | None:
+def _as_version_3(record: list[str], version: float, letter: str, wanted: Collection[str]) -> list[str] | None:
     """The record in the columns of RINEX 3, or None if it is of no use here."""
     if version >= 4:
         _, kind, *names = record[0].split()
@@ -93,14 +114,23 @@ def _as_version_3(record: list[str], version: float, letter: str) -> list[str] |
         record = [letter + record[0], *(" " + line for line in record[1:])]
     if not record[0][0].isalpha():
         raise ValueError(record[0])
-    return record if record[0][0] in _LETTERS else None
+    return record if record[0][0] in wanted else None
 
 
-def _ephemeris(record: list[str]) -> Ephemeris:
+def _any_ephemeris(record: list[str]) -> Ephemeris | GlonassEphemeris:
     satellite = satellite_number(record[0][:3])
-    system, values = System(satellite // PER_SYSTEM), _values(record)
     year, month, day, hour, minute, second = record[0][3:23].split()
     toc = GpsTime.from_calendar(full_year(int(year)), int(month), int(day), int(hour), int(minute), float(second))
+    if satellite // PER_SYSTEM != System.GLONASS:
+        return _ephemeris(satellite, toc, _values(record))
+    if len(record) not in _GLONASS_LINES or any((len(line) - 4) % _WIDTH for line in record[:3]):
+        raise ValueError("the record is not whole")
+    text = _text(record[:4])
+    return glonass_ephemeris(satellite, toc, [_number(text, place) for place in range(len(text) // _WIDTH)])
+
+
+def _ephemeris(satellite: int, toc: GpsTime, values: dict[str, float]) -> Ephemeris:
+    system = System(satellite // PER_SYSTEM)
     # Writers disagree on week numbers, so the week is taken from the clock's date.
     toe = _nearest(values.pop("toe"), toc)
     sent_s = values.pop("transmitted")
@@ -113,7 +143,7 @@ def _ephemeris(record: list[str]) -> Ephemeris:
         toc + shift_s,
         toe + shift_s,
         issue=issue,
-        healthy=health in (0, _QZSS_L1CA, _QZSS_L1CB) if system == System.QZSS else health == 0,
+        healthy=qzss_is_healthy(health) if system == System.QZSS else health == 0,
         group_delay_s=second_delay_s if system == System.GALILEO and not sources & _GALILEO_E5A_CLOCK else delay_s,
         transmitted=sent + shift_s if sent and abs(sent - toe) <= _ON_AIR_S else None,
         **values,
@@ -123,12 +153,21 @@ def _ephemeris(record: list[str]) -> Ephemeris:
 def _values(record: list[str]) -> dict[str, float]:
     if len(record) != _RECORD_LINES or any((len(line) - 4) % _WIDTH for line in record[:-1]):
         raise ValueError("the record is not whole")
-    text = "".join(line[4:80].ljust(4 * _WIDTH) for line in record)[_WIDTH:].upper().replace("D", "E")
-    values = {name: float(text[i * _WIDTH : (i + 1) * _WIDTH].strip() or 0) for i, name in enumerate(_NAMES) if name}
-    is_orbit = _SQRT_A_RANGE[0] < values["sqrt_a"] < _SQRT_A_RANGE[1] and 0 <= values["toe"] <= WEEK_S
-    if not (is_orbit and 0 <= values["eccentricity"] < _HIGHEST_ECCENTRICITY and math.isfinite(sum(values.values()))):
+    text = _text(record)
+    values = {name: _number(text, place) for place, name in enumerate(_NAMES) if name}
+    is_sane = 0 <= values["toe"] <= WEEK_S and math.isfinite(sum(values.values()))
+    if not (is_sane and is_orbit(values["sqrt_a"], values["eccentricity"])):
         raise ValueError("the values are not those of an orbit")
     return values
+
+
+def _text(record: list[str]) -> str:
+    """The numbers' fields, end to end."""
+    return "".join(line[4:80].ljust(4 * _WIDTH) for line in record)[_WIDTH:].upper().replace("D", "E")
+
+
+def _number(text: str, place: int) -> float:
+    return float(text[place * _WIDTH : (place + 1) * _WIDTH].strip() or 0)
 
 
 def _nearest(seconds_of_week: float, near: GpsTime) -> GpsTime:

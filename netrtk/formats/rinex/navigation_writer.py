@@ -1,10 +1,12 @@
-"""Writes RINEX 3.04 navigation files for GPS, Galileo, BeiDou and QZSS."""
+"""Writes RINEX 3.04 navigation files for GPS, Galileo, BeiDou, QZSS and GLONASS."""
 
 from collections.abc import Iterable, Sequence
 from typing import BinaryIO
 
 from netrtk.errors import InputError
 from netrtk.formats.rinex.header_writer import header_line, opening_lines
+from netrtk.formats.rinex.navigation_glonass import glonass_rows
+from netrtk.gnss.glonass import GlonassEphemeris
 from netrtk.gnss.orbits import Ephemeris
 from netrtk.gnss.satellites import PER_SYSTEM, System, satellite_name
 from netrtk.gnss.time import BEIDOU_FIRST_GPS_WEEK, GPS_MINUS_BEIDOU_S, GpsTime
@@ -19,23 +21,35 @@ _FIT_HOURS = 4
 _UNKNOWN_TIME_S = 0.9999e9
 
 
-def write_navigation(file: BinaryIO, ephemerides: Iterable[Ephemeris], *, comments: Sequence[str] = ()) -> None:
+def write_navigation(
+    file: BinaryIO, ephemerides: Iterable[Ephemeris | GlonassEphemeris], *, comments: Sequence[str] = ()
+) -> None:
     """In order of time, and then of satellite."""
-    ordered = sorted(ephemerides, key=lambda ephemeris: (ephemeris.toc, ephemeris.satellite))
+    ordered = sorted(ephemerides, key=lambda ephemeris: (_date(ephemeris), ephemeris.satellite))
     if not ordered:
         raise InputError("There are no ephemerides to write. Check that the input holds some.")
-    header = opening_lines("N: GNSS NAV DATA", "M", ordered[0].toc, comments)
-    header += [header_line(f"{ordered[-1].toc.leap_seconds:6d}", "LEAP SECONDS"), header_line("", "END OF HEADER")]
+    header = opening_lines("N: GNSS NAV DATA", "M", _date(ordered[0]), comments)
+    header += [header_line(f"{_date(ordered[-1]).leap_seconds:6d}", "LEAP SECONDS"), header_line("", "END OF HEADER")]
     file.write("".join(header).encode())
     file.writelines(_record(ephemeris).encode() for ephemeris in ordered)
 
 
-def _record(e: Ephemeris) -> str:
+def _date(e: Ephemeris | GlonassEphemeris) -> GpsTime:
+    return e.toc if isinstance(e, Ephemeris) else e.toe
+
+
+def _record(e: Ephemeris | GlonassEphemeris) -> str:
+    date, rows = _keplerian_rows(e) if isinstance(e, Ephemeris) else glonass_rows(e)
+    lines = ("".join(f"{value:19.12E}" for value in row) for row in rows)
+    return f"{satellite_name(e.satellite)} {date.calendar:%Y %m %d %H %M %S}" + "\n    ".join(lines) + "\n"
+
+
+def _keplerian_rows(e: Ephemeris) -> tuple[GpsTime, list[tuple[float, ...]]]:
     system = System(e.satellite // PER_SYSTEM)
     lag_s = GPS_MINUS_BEIDOU_S if system == System.BEIDOU else 0
     toc, toe = e.toc + -lag_s, e.toe + -lag_s
     sent_s = _UNKNOWN_TIME_S if e.transmitted is None else e.transmitted - GpsTime.from_week(toe.week, lag_s)
-    rows = [
+    return toc, [
         (e.af0, e.af1, e.af2),
         (e.issue, e.crs, e.delta_n, e.m0),
         (e.cuc, e.eccentricity, e.cus, e.sqrt_a),
@@ -43,8 +57,6 @@ def _record(e: Ephemeris) -> str:
         (e.i0, e.crc, e.omega, e.omega_dot),
         *_closing_rows(e, system, toe.week, sent_s),
     ]
-    lines = ("".join(f"{value:19.12E}" for value in row) for row in rows)
-    return f"{satellite_name(e.satellite)} {toc.calendar:%Y %m %d %H %M %S}" + "\n    ".join(lines) + "\n"
 
 
 def _closing_rows(e: Ephemeris, system: System, week: int, sent_s: float) -> list[tuple[float, ...]]:

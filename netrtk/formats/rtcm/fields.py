@@ -1,4 +1,4 @@
-"""Encodes the messages that carry no observations, by reading pyrtcm's tables of their fields."""
+"""The codec of the messages that carry no observations, which reads pyrtcm's tables of their fields."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,6 +9,49 @@ from pyrtcm.rtcmtypes_get import RTCM_PAYLOADS_GET
 from netrtk.formats.rtcm.frames import frame
 
 Values = Mapping[str, float | bytes]
+
+
+class MalformedMessageError(ValueError):
+    """A message that is too short for its fields, or whose values cannot be."""
+
+
+class BitReader:
+    """Takes fields off the front of a payload. Spare bits may remain."""
+
+    def __init__(self, payload: bytes) -> None:
+        self._packed, self._left = int.from_bytes(payload), 8 * len(payload)
+
+    def take(self, bits: int) -> int:
+        self._left -= bits
+        if self._left < 0:
+            raise MalformedMessageError("the message ends within a field")
+        return self._packed >> self._left & (1 << bits) - 1
+
+    def value(self, name: str) -> float:
+        """In the field's unit."""
+        kind, bits, unit, _ = RTCM_DATA_FIELDS[name]
+        count, sign = self.take(bits), 1 << bits - 1
+        if count >= sign and kind in ("INT", "SNT"):
+            count = count - 2 * sign if kind == "INT" else sign - count
+        return float(count * (unit or 1))
+
+
+def decode_message(number: int, payload: bytes) -> tuple[dict[str, float], dict[str, str]]:
+    """The numbers and the texts, by field name. Of a repeated group of numbers, the last is kept."""
+    reader = BitReader(payload)
+    numbers: dict[str, float] = {}
+    texts: dict[str, str] = {}
+    for name, entry in RTCM_PAYLOADS_GET[str(number)].items():
+        if not isinstance(entry, tuple):
+            numbers[name] = reader.value(name)
+            continue
+        counter, members = entry
+        count = int(numbers[counter[0]] == counter[1] if isinstance(counter, tuple) else numbers[counter])
+        if RTCM_DATA_FIELDS[first := next(iter(members))][0] == "CHA":
+            texts[first] = reader.take(8 * count).to_bytes(count).decode("latin1")
+        else:
+            numbers.update((member, reader.value(member)) for _ in range(count) for member in members)
+    return numbers, texts
 
 
 def encode_message(number: int, values: Values) -> bytes:
@@ -26,7 +69,7 @@ def encode_message(number: int, values: Values) -> bytes:
 def _fields(layout: Mapping[str, Any], values: Values) -> Iterator[tuple[int, int]]:
     """The integer and the width of each field, in order."""
     groups = (entry for entry in layout.values() if isinstance(entry, tuple))
-    characters = {counter: name for counter, (name,) in groups}
+    characters = {counter: next(iter(members)) for counter, members in groups}
     for name, entry in layout.items():
         if name in characters:
             yield _field(name, len(_text(values, characters[name])))
@@ -46,7 +89,9 @@ def _text(values: Values, name: str) -> bytes:
 def _field(name: str, value: float) -> tuple[int, int]:
     kind, bits, unit, meaning = RTCM_DATA_FIELDS[name]
     count = round(value / (unit or 1))
-    lowest = -(1 << bits - 1) if kind == "INT" else 0
-    if not lowest <= count < lowest + (1 << bits):
+    sign = 1 << bits - 1
+    lowest, highest = {"INT": (-sign, sign - 1), "SNT": (1 - sign, sign - 1)}.get(kind, (0, 2 * sign - 1))
+    if not lowest <= count <= highest:
         raise ValueError(f"{value} does not fit in {name} ({meaning})")
-    return count, bits
+    # GLONASS's fields are a sign and a magnitude.
+    return sign - count if kind == "SNT" and count < 0 else count, bits

@@ -26,9 +26,9 @@ MESSAGE_BASE = {
     System.NAVIC: 1130,
 }
 # The limit is on satellites times signals, whether or not each cell is in use.
-_MAX_CELLS = 64
-_SATELLITE_MASK_BITS = 64
-_SIGNAL_MASK_BITS = 32
+MAX_CELLS = 64
+SATELLITE_MASK_BITS = 64
+SIGNAL_MASK_BITS = 32
 # SBAS satellite 1 is PRN 120, which RINEX calls S20.
 _SBAS_SHIFT = 19
 
@@ -46,6 +46,16 @@ def _id_tables() -> tuple[Ints, Ints]:
 
 # Places in the masks, counted from 1; zero for what MSM cannot name.
 _SATELLITE_IDS, _SIGNAL_IDS = _id_tables()
+
+
+def tracks_named(system: System, satellite_ids: Ints, signal_ids: Ints) -> Ints:
+    """The track that each pair of places in the masks stands for; -1 where it has no name."""
+    signals = np.full(SIGNAL_MASK_BITS + 1, -1)
+    known = np.flatnonzero(_SIGNAL_IDS[system])
+    signals[_SIGNAL_IDS[system, known]] = known
+    prns = satellite_ids + (_SBAS_SHIFT if system is System.SBAS else 0)
+    named = (prns < PER_SYSTEM) & (signals[signal_ids] >= 0)
+    return np.where(named, (system * PER_SYSTEM + prns) * SIGNAL_COUNT + signals[signal_ids], -1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +90,7 @@ def _lay_out(tracks: bytes) -> Layout:
     rows = np.lexsort((ids, satellites))
     rows = rows[(ids[rows] > 0) & (_SATELLITE_IDS[satellites[rows]] > 0)]
     sent, starts, owners = np.unique(satellites[rows], return_index=True, return_inverse=True)
-    used = np.zeros((len(sent), _SIGNAL_MASK_BITS), np.uint8)
+    used = np.zeros((len(sent), SIGNAL_MASK_BITS), np.uint8)
     used[owners, ids[rows] - 1] = 1
     borders = [*starts.tolist(), len(rows)]
     messages = (
@@ -97,13 +107,13 @@ def _split(satellites: Ints, used: Bits) -> Iterator[tuple[System, slice]]:
         end = start + len(list(members))
         while start < end:
             signals = np.maximum.accumulate(used[start:end]).sum(axis=1)
-            count = int(np.count_nonzero(signals * np.arange(1, end - start + 1) <= _MAX_CELLS))
+            count = int(np.count_nonzero(signals * np.arange(1, end - start + 1) <= MAX_CELLS))
             yield System(system), slice(start, start + count)
             start += count
 
 
 def _masks(satellites: Ints, used: Bits) -> Bits:
-    satellite_mask = np.zeros(_SATELLITE_MASK_BITS, np.uint8)
+    satellite_mask = np.zeros(SATELLITE_MASK_BITS, np.uint8)
     satellite_mask[_SATELLITE_IDS[satellites] - 1] = 1
     signal_mask = used.max(axis=0)
     return np.concatenate([satellite_mask, signal_mask, used[:, signal_mask > 0].ravel()])

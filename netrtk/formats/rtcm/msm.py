@@ -7,6 +7,7 @@ import numpy as np
 from netrtk.formats.rtcm.arcs import SentArcs
 from netrtk.formats.rtcm.frames import frame
 from netrtk.formats.rtcm.masks import MESSAGE_BASE, Bits, Layout, Message, lay_out
+from netrtk.formats.rtcm.times import DAY_MS, GLONASS_MINUS_UTC_S, MILLISECOND_NS
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
 from netrtk.gnss.observations import Observations
@@ -14,20 +15,17 @@ from netrtk.gnss.satellites import SATELLITE_COUNT, System
 from netrtk.gnss.signals import frequencies_hz
 from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, WEEK_S, GpsTime
 
-_LIGHT_MS_M = SPEED_OF_LIGHT_M_S / 1000
-_MILLISECOND_NS = 1_000_000
-_DAY_MS = 86_400_000
-_GLONASS_MINUS_UTC_S = 3 * 3600
-_ROUGH_STEP_M = _LIGHT_MS_M / 1024
+LIGHT_MS_M = SPEED_OF_LIGHT_M_S / 1000
+ROUGH_STEP_M = LIGHT_MS_M / 1024
 # 255 whole milliseconds mark a rough range as invalid.
-_MAX_RANGE_M = 255 * _LIGHT_MS_M - _ROUGH_STEP_M
+_MAX_RANGE_M = 255 * LIGHT_MS_M - ROUGH_STEP_M
 # The span of the fine phase, less one step of MSM4, so that rounding stays within it.
-_PHASE_REACH_M = (2**-8 - 2**-29) * _LIGHT_MS_M
-_FINE_RATE_STEP_M_S = 0.0001
-_CHANNEL_ZERO, _UNKNOWN_CHANNEL = 7, 15
+_PHASE_REACH_M = (2**-8 - 2**-29) * LIGHT_MS_M
+FINE_RATE_STEP_M_S = 0.0001
+CHANNEL_ZERO, _UNKNOWN_CHANNEL = 7, 15
 # The 18 bits that end the fixed header say only that clock steering (2) and external clock (3) are unknown.
 _CLOCK_FLAGS = 2 << 6 | 3 << 4
-_HEADER_BITS = 73
+HEADER_BITS = 73
 
 Field = tuple[Floats | Ints | Bools, int]  # whole numbers, and their width in bits
 
@@ -51,8 +49,8 @@ class Resolution:
 _COARSE_LOCK_MS = np.array([0, *(32 << n for n in range(15))])
 _FINE_LOCK_MS = np.array([*range(64), *((32 + n % 32) << (1 + n // 32) for n in range(641))])
 RESOLUTIONS = {
-    4: Resolution(15, 2**-24 * _LIGHT_MS_M, 22, 2**-29 * _LIGHT_MS_M, 6, 1.0, 4, _COARSE_LOCK_MS, has_rates=False),
-    7: Resolution(20, 2**-29 * _LIGHT_MS_M, 24, 2**-31 * _LIGHT_MS_M, 10, 2**-4, 10, _FINE_LOCK_MS, has_rates=True),
+    4: Resolution(15, 2**-24 * LIGHT_MS_M, 22, 2**-29 * LIGHT_MS_M, 6, 1.0, 4, _COARSE_LOCK_MS, has_rates=False),
+    7: Resolution(20, 2**-29 * LIGHT_MS_M, 24, 2**-31 * LIGHT_MS_M, 10, 2**-4, 10, _FINE_LOCK_MS, has_rates=True),
 }
 
 
@@ -74,9 +72,15 @@ def encode_observations(msm: int, station_id: int, observations: Observations, a
     return b"".join(frames)
 
 
+def unsent_tracks(observations: Observations) -> Ints:
+    """Those that `encode_observations` leaves out."""
+    usable = observations.tracks[_usable_rows(observations)]
+    return np.setdiff1d(observations.tracks, usable[lay_out(usable).rows], assume_unique=True)
+
+
 def _on_whole_millisecond(observations: Observations) -> Observations:
     """MSM's tag has no finer step. Moving a tag is a change of receiver clock, which code and phase must follow."""
-    if observations.time.ns % _MILLISECOND_NS == 0:
+    if observations.time.ns % MILLISECOND_NS == 0:
         return observations
     time = observations.time.rounded(0.001)
     shift_s = time - observations.time
@@ -86,7 +90,7 @@ def _on_whole_millisecond(observations: Observations) -> Observations:
 
 
 def _is_range(code_m: Floats) -> Bools:
-    return (code_m > _ROUGH_STEP_M) & (code_m < _MAX_RANGE_M)
+    return (code_m > ROUGH_STEP_M) & (code_m < _MAX_RANGE_M)
 
 
 def _usable_rows(observations: Observations) -> Ints:
@@ -101,8 +105,8 @@ def _fields(
 ) -> tuple[list[Field], list[Field]]:
     """The satellites' fields and the cells' fields, each in the order of the message."""
     wavelength_m = SPEED_OF_LIGHT_M_S / cells.frequency_hz
-    rough = np.rint(_first(cells.code_m, _is_range(cells.code_m), layout) / _ROUGH_STEP_M)
-    rough_m = rough[layout.owners] * _ROUGH_STEP_M
+    rough = np.rint(_first(cells.code_m, _is_range(cells.code_m), layout) / ROUGH_STEP_M)
+    rough_m = rough[layout.owners] * ROUGH_STEP_M
     excess_cycles = cells.phase_cycles - rough_m / wavelength_m
     reach_cycles = _PHASE_REACH_M / wavelength_m
     fine_cycles, lock_ns = arcs.follow(cells.time.ns, cells.tracks, cells.locked_since_ns, excess_cycles, reach_cycles)
@@ -111,7 +115,7 @@ def _fields(
     by_cell: list[Field] = [
         _signed((cells.code_m - rough_m) / resolution.code_step_m, resolution.code_bits),
         _signed(fine_cycles * wavelength_m / resolution.phase_step_m, resolution.phase_bits),
-        (resolution.lock_steps_ms.searchsorted(lock_ns // _MILLISECOND_NS, "right") - 1, resolution.lock_bits),
+        (resolution.lock_steps_ms.searchsorted(lock_ns // MILLISECOND_NS, "right") - 1, resolution.lock_bits),
         (cells.half_cycle, 1),
         _unsigned(cells.strength_dbhz / resolution.strength_step_dbhz, resolution.strength_bits),
     ]
@@ -123,7 +127,7 @@ def _fields(
 
 def _rates(rate_m_s: Floats, layout: Layout) -> tuple[Field, Field]:
     rough_m_s = np.rint(_first(rate_m_s, np.abs(rate_m_s) < 2**13 - 1, layout))
-    return _signed(rough_m_s, 14), _signed((rate_m_s - rough_m_s[layout.owners]) / _FINE_RATE_STEP_M_S, 15)
+    return _signed(rough_m_s, 14), _signed((rate_m_s - rough_m_s[layout.owners]) / FINE_RATE_STEP_M_S, 15)
 
 
 def _channels(cells: Observations, layout: Layout) -> Field:
@@ -131,8 +135,8 @@ def _channels(cells: Observations, layout: Layout) -> Field:
     satellites, signals = cells.satellites[layout.starts], cells.signals[layout.starts]
     centre_hz = frequencies_hz(satellites, signals, 0.0)
     step_hz = frequencies_hz(satellites, signals, 1.0) - centre_hz
-    channels = np.rint((cells.frequency_hz[layout.starts] - centre_hz) / np.maximum(step_hz, 1)) + _CHANNEL_ZERO
-    known = (channels >= 0) & (channels < 2 * _CHANNEL_ZERO)
+    channels = np.rint((cells.frequency_hz[layout.starts] - centre_hz) / np.maximum(step_hz, 1)) + CHANNEL_ZERO
+    known = (channels >= 0) & (channels < 2 * CHANNEL_ZERO)
     return np.where(step_hz > 0, np.where(known, channels, _UNKNOWN_CHANNEL), 0), 4
 
 
@@ -164,13 +168,13 @@ def _bits(fields: list[Field]) -> list[Bits]:
 def _header(msm: int, station_id: int, time: GpsTime, message: Message, more_follow: bool) -> Bits:
     number = MESSAGE_BASE[message.system] + msm
     packed = number << 61 | station_id << 49 | _epoch_field(time, message.system) << 19 | more_follow << 18
-    return np.unpackbits(np.frombuffer((packed | _CLOCK_FLAGS).to_bytes(10), np.uint8))[-_HEADER_BITS:]
+    return np.unpackbits(np.frombuffer((packed | _CLOCK_FLAGS).to_bytes(10), np.uint8))[-HEADER_BITS:]
 
 
 def _epoch_field(time: GpsTime, system: System) -> int:
     """Milliseconds of the week on the system's own scale; for GLONASS, the weekday and milliseconds of the day."""
-    gps_ms = time.ns // _MILLISECOND_NS
+    gps_ms = time.ns // MILLISECOND_NS
     if system is System.GLONASS:
-        day, of_day_ms = divmod(gps_ms + 1000 * (_GLONASS_MINUS_UTC_S - time.leap_seconds), _DAY_MS)
+        day, of_day_ms = divmod(gps_ms + 1000 * (GLONASS_MINUS_UTC_S - time.leap_seconds), DAY_MS)
         return day % 7 << 27 | of_day_ms
     return (gps_ms - (1000 * GPS_MINUS_BEIDOU_S if system is System.BEIDOU else 0)) % (1000 * WEEK_S)

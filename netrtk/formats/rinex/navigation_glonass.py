@@ -1,0 +1,51 @@
+"""The values in a GLONASS record of a navigation file, which is in UTC and kilometres."""
+
+import math
+from collections.abc import Sequence
+
+from netrtk.gnss.glonass import GlonassEphemeris
+from netrtk.gnss.station import Vector
+from netrtk.gnss.time import GpsTime
+
+CHANNELS = range(-7, 14)
+
+_DAY_S = 86_400
+# The orbits are circles of 25,510 km.
+_RADIUS_RANGE_M = (20e6, 30e6)
+# A set is on the air for half an hour around its reference time.
+_ON_AIR_S = 3600
+
+
+def is_glonass_orbit(position_m: Vector) -> bool:
+    return _RADIUS_RANGE_M[0] < math.hypot(*position_m) < _RADIUS_RANGE_M[1]
+
+
+def frame_time(toe: GpsTime, after_toe_s: float) -> GpsTime | None:
+    """When a set was sent, from an offset that may be out by whole days. None if that is not plausible."""
+    offset_s = math.remainder(after_toe_s, _DAY_S)
+    return toe + offset_s if abs(offset_s) <= _ON_AIR_S else None
+
+
+def glonass_ephemeris(satellite: int, utc: GpsTime, values: Sequence[float]) -> GlonassEphemeris:
+    """Raises ValueError for values that are not an orbit's."""
+    clock_offset_s, clock_rate, frame_s, *rest = values
+    position_m, velocity_m_s, acceleration_m_s2 = (
+        (1e3 * rest[i], 1e3 * rest[i + 4], 1e3 * rest[i + 8]) for i in range(3)
+    )
+    health, channel, age_days = (int(value) for value in rest[3::4])
+    channel = (channel + 128) % 256 - 128  # Some writers print a negative channel as an unsigned byte.
+    if not (math.isfinite(sum(values)) and is_glonass_orbit(position_m) and channel in CHANNELS):
+        raise ValueError("the values are not those of an orbit")
+    toe = utc + (utc + utc.leap_seconds).leap_seconds
+    # RINEX 2 counts the frame's time within the day, and RINEX 3 within the week.
+    sent = frame_time(toe, frame_s - utc.seconds_of_week)
+    state = position_m, velocity_m_s, acceleration_m_s2
+    return GlonassEphemeris(satellite, toe, channel, *state, clock_offset_s, clock_rate, health == 0, age_days, sent)
+
+
+def glonass_rows(e: GlonassEphemeris) -> tuple[GpsTime, list[tuple[float, ...]]]:
+    """The record's date and its rows. The format has no mark for an unknown frame time: it gets the reference time."""
+    utc, sent = (time + -e.toe.leap_seconds for time in (e.toe, e.transmitted or e.toe))
+    axes = zip(e.position_m, e.velocity_m_s, e.acceleration_m_s2, (not e.healthy, e.channel, e.age_days), strict=True)
+    rows = [(p / 1e3, v / 1e3, a / 1e3, float(last)) for p, v, a, last in axes]
+    return utc, [(e.clock_offset_s, e.clock_rate, sent.seconds_of_week), *rows]

@@ -1,0 +1,116 @@
+"""Turns a recording into RINEX 3 files, saying what they leave out."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import BinaryIO
+
+from netrtk.formats.rinex.observation_writer import ObservationWriter
+from netrtk.formats.rtcm.announcements import GlonassBiases, LeapSeconds, StationDescription
+from netrtk.formats.rtcm.counters import Counters
+from netrtk.formats.rtcm.decoder import Decoded, StreamDecoder
+from netrtk.formats.rtcm.recording import Recording
+from netrtk.gnss.glonass import GlonassEphemeris
+from netrtk.gnss.observations import Observations
+from netrtk.gnss.orbits import Ephemeris
+from netrtk.gnss.station import Station
+from netrtk.gnss.time import GpsTime
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class Contents:
+    """What a first pass through a recording finds: all that a RINEX header needs before the first epoch."""
+
+    recording: Recording
+    near: GpsTime
+    first_epoch: GpsTime | None = None
+    description: StationDescription | None = None  # of the first station
+    station_changes: bool = False
+    has_biases: bool = False
+    channels: dict[int, int] = field(default_factory=dict)
+    ephemerides: dict[object, Ephemeris | GlonassEphemeris] = field(default_factory=dict)  # each set once
+    counters: Counters = field(default_factory=Counters)
+
+    @classmethod
+    def of(cls, recording: Recording, near: GpsTime, advance: Callable[[], object]) -> "Contents":
+        contents = cls(recording, recording.start(near))
+        decoder = StreamDecoder(contents.near, channels=contents.channels)
+        for result in recording.read(decoder):
+            contents._note(result)
+            advance()
+        contents.counters = decoder.counters
+        return contents
+
+    def _note(self, result: Decoded) -> None:
+        match result:
+            case Observations():
+                self.first_epoch = self.first_epoch or result.time
+            case Ephemeris():
+                self.ephemerides.setdefault((result.satellite, result.toe, result.issue, result.healthy), result)
+            case GlonassEphemeris():
+                self.ephemerides.setdefault((result.satellite, result.toe, result.healthy), result)
+            case StationDescription():
+                self.station_changes |= self.description is not None and _contradicts(result, self.description)
+                self.description = self.description if self.station_changes else result
+            case GlonassBiases():
+                self.has_biases |= any(bias_m for _, bias_m in result.biases_m)
+            case LeapSeconds():
+                pass
+
+
+def _contradicts(new: StationDescription, old: StationDescription) -> bool:
+    pairs = (old.reference_point_m, new.reference_point_m), (old.antenna, new.antenna), (old.receiver, new.receiver)
+    return new.station_id != old.station_id or any(was and was != now for was, now in pairs)
+
+
+def write_observations(contents: Contents, file: BinaryIO, name: str, advance: Callable[[], object]) -> int:
+    """Gives the number of epochs. GLONASS channels from anywhere in the recording serve from its start."""
+    described = contents.description or StationDescription(0)
+    station = described.station(name) or Station(name, (0.0, 0.0, 0.0), described.antenna, receiver=described.receiver)
+    decoder, latest, count = StreamDecoder(contents.near, channels=dict(contents.channels)), None, 0
+    with ObservationWriter(file, station, virtual=described.virtual) as writer:
+        for result in contents.recording.read(decoder):
+            if isinstance(result, Observations) and (latest is None or result.time > latest):
+                writer.write(result)
+                latest, count = result.time, count + 1
+                advance()
+    contents.counters = decoder.counters
+    for warning in _header_warnings(contents, described):
+        log.warning("%s %s", contents.recording.path, warning)
+    if count < decoder.counters.epochs:
+        log.warning(
+            "%s: time runs back, and %d epochs are left out.", contents.recording.path, decoder.counters.epochs - count
+        )
+    return count
+
+
+def _header_warnings(contents: Contents, described: StationDescription) -> Iterator[str]:
+    if described.reference_point_m is None:
+        yield "gives no position (message 1005 or 1006), so the header has zeros. Enter the marker's position there."
+    if contents.station_changes:
+        yield "changes its station id, position or equipment. The header describes only the first: check it."
+    if contents.has_biases:
+        yield "gives GLONASS code-phase biases (message 1230), which the header leaves out."
+
+
+def left_out(counters: Counters) -> Iterator[str]:
+    """What a decoder passed over, in words."""
+    if counters.skipped_bytes:
+        yield f"{counters.skipped_bytes} bytes outside good frames (cut or damaged frames: {counters.broken_frames})"
+    if counters.unsupported:
+        yield f"messages that are not decoded: {_listed(counters.unsupported)}"
+    if counters.malformed:
+        yield f"malformed messages: {_listed(counters.malformed)}"
+    if counters.late_messages:
+        yield f"{counters.late_messages} observation messages that came after their epoch"
+    if counters.unnamed_signals:
+        yield f"{counters.unnamed_signals} observations of unknown signals"
+    if counters.phases_without_channel:
+        yield f"{counters.phases_without_channel} GLONASS phases, since no message gives their frequency channels"
+
+
+def _listed(counts: Counter[int]) -> str:
+    return ", ".join(f"{count} of type {number}" for number, count in sorted(counts.items()))

@@ -1,0 +1,182 @@
+"""Decodes one station's RTCM 3 stream, live or recorded."""
+
+from collections.abc import MutableMapping
+
+import numpy as np
+
+from netrtk.formats.rtcm.announcements import (
+    BIAS_MESSAGE,
+    DATE_MESSAGE,
+    DESCRIPTION_MESSAGES,
+    GlonassBiases,
+    LeapSeconds,
+    StationDescription,
+    amended,
+    decode_biases,
+    decode_date,
+)
+from netrtk.formats.rtcm.assembly import Assembler, Gathering
+from netrtk.formats.rtcm.cells import NO_CELLS, OBSERVATION_MESSAGES, Cells, Column, Header, decode_header
+from netrtk.formats.rtcm.counters import Counters
+from netrtk.formats.rtcm.ephemerides import KEPLERIAN_MESSAGES, decode_keplerian
+from netrtk.formats.rtcm.fields import MalformedMessageError
+from netrtk.formats.rtcm.framing import Framer, message_number
+from netrtk.formats.rtcm.glonass import GLONASS_MESSAGE, decode_glonass
+from netrtk.formats.rtcm.legacy_decoder import DECODED_LEGACY, decode_legacy
+from netrtk.formats.rtcm.locks import ReceivedArcs
+from netrtk.formats.rtcm.msm_decoder import DECODED_MSM, decode_msm
+from netrtk.formats.rtcm.times import resolve
+from netrtk.gnss.arrays import Floats, Ints
+from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
+from netrtk.gnss.glonass import GlonassEphemeris
+from netrtk.gnss.observations import Observations
+from netrtk.gnss.orbits import Ephemeris
+from netrtk.gnss.satellites import System, systems_of
+from netrtk.gnss.signals import SIGNAL_COUNT, frequencies_hz
+from netrtk.gnss.time import GpsTime
+
+Decoded = Observations | Ephemeris | GlonassEphemeris | StationDescription | GlonassBiases | LeapSeconds
+
+# A set is first sent up to this long before its reference time.
+_EPHEMERIS_LEAD_S = 2 * 3600
+# A set that would move the time on by more than this is more likely wrong than new.
+_LONGEST_STEP_S = 6 * 3600
+
+
+class StreamDecoder:
+    """Bytes in, results out. It has no clock, and no input makes it raise.
+
+    `near` is the time of the data to within three days, or half a day for a stream that opens with GLONASS. It then
+    follows the data, and may be set at any time. `leap_seconds` overrides message 1013 and the built-in table.
+    Decoders that are given the same `channels`, by satellite, tell each other GLONASS's frequency channels.
+    """
+
+    def __init__(
+        self, near: GpsTime, *, leap_seconds: int | None = None, channels: MutableMapping[int, int] | None = None
+    ) -> None:
+        self.near = near
+        self.counters = Counters()
+        self.description: StationDescription | None = None
+        self._leap_seconds, self._leap_seconds_are_set = leap_seconds, leap_seconds is not None
+        self._shared_channels = {} if channels is None else channels
+        self._own_channels: dict[int, int] = {}
+        self._framer, self._assembler, self._arcs = Framer(self.counters), Assembler(self.counters), ReceivedArcs()
+        self._observer_id: int | None = None
+
+    def feed(self, data: bytes) -> list[Decoded]:
+        """What these bytes complete, in the order of the stream. A description is given only when it changes."""
+        results: list[Decoded] = []
+        for payload in self._framer.feed(data):
+            number = message_number(payload)
+            self.counters.frames[number] += 1
+            try:
+                results += self._decode(number, payload)
+            except MalformedMessageError:
+                self.counters.malformed[number] += 1
+        return results
+
+    def flush(self) -> list[Decoded]:
+        """At the end of a recording or of a connection: gives the open epoch, and drops a cut frame.
+
+        Feeding may go on afterwards, and phase arcs then continue if their lock times cover the gap.
+        """
+        self._framer.flush()
+        return self._epochs(self._assembler.flush())
+
+    def _decode(self, number: int, payload: bytes) -> list[Decoded]:
+        if number in OBSERVATION_MESSAGES:
+            header = decode_header(payload)
+            cells = self._cells(number, header, payload)
+            self.near = resolve(header.system, header.tag_ms, self.near, self._leap_seconds)
+            return self._epochs(self._assembler.add(self.near, header, cells))
+        if number in KEPLERIAN_MESSAGES or number == GLONASS_MESSAGE:
+            return [self._ephemeris(number, payload)]
+        if number in DESCRIPTION_MESSAGES:
+            before, self.description = self.description, amended(self.description, number, payload)
+            return [] if self.description == before else [self.description]
+        if number == BIAS_MESSAGE:
+            return [decode_biases(payload)]
+        if number == DATE_MESSAGE:
+            return self._leap(decode_date(payload)[1])
+        if number:
+            self.counters.unsupported[number] += 1
+        return []
+
+    def _cells(self, number: int, header: Header, payload: bytes) -> Cells:
+        if header.msm in DECODED_MSM:
+            cells = decode_msm(header.system, header.msm, payload)
+        elif number in DECODED_LEGACY:
+            cells = decode_legacy(header.system, number, payload)
+        else:
+            # It lacks the whole milliseconds of its ranges, but may be the message that ends the epoch.
+            self.counters.unsupported[number] += 1
+            return NO_CELLS
+        self.counters.unnamed_signals += cells.unnamed
+        if header.system is System.GLONASS:
+            satellites, channels = cells.tracks // SIGNAL_COUNT, cells.values[Column.CHANNEL]
+            sent = np.isfinite(channels) & (systems_of(satellites) == System.GLONASS)
+            self._note_channels(dict(zip(satellites[sent].tolist(), map(int, channels[sent].tolist()), strict=True)))
+        return cells
+
+    def _ephemeris(self, number: int, payload: bytes) -> Ephemeris | GlonassEphemeris:
+        ephemeris: Ephemeris | GlonassEphemeris
+        if number == GLONASS_MESSAGE:
+            ephemeris = decode_glonass(payload, self.near, self._leap_seconds)
+            self._note_channels({ephemeris.satellite: ephemeris.channel})
+        else:
+            ephemeris = decode_keplerian(number, payload, self.near)
+        # A stream without observations has nothing else to tell that time passes. A stale 1020 may seem to lie ahead.
+        step_s = ephemeris.toe - self.near - _EPHEMERIS_LEAD_S
+        if self._observer_id is None and number != GLONASS_MESSAGE and 0 < step_s < _LONGEST_STEP_S:
+            self.near += step_s
+        return ephemeris
+
+    def _leap(self, announced: LeapSeconds | None) -> list[Decoded]:
+        if announced and not self._leap_seconds_are_set:
+            self._leap_seconds = announced.seconds
+        return [announced] if announced else []
+
+    def _note_channels(self, channels: dict[int, int]) -> None:
+        self._own_channels.update(channels)
+        self._shared_channels.update(channels)
+
+    def _channels(self, satellites: Ints) -> Floats:
+        """The stream's own word comes first, so that another station's mistake cannot spoil its phases."""
+        channels = np.full(len(satellites), np.nan)
+        glonass = systems_of(satellites) == System.GLONASS
+        known = {**self._shared_channels, **self._own_channels}
+        channels[glonass] = [known.get(satellite, np.nan) for satellite in satellites[glonass].tolist()]
+        return channels
+
+    def _epochs(self, gatherings: list[Gathering]) -> list[Decoded]:
+        epochs: list[Decoded] = []
+        for gathering in gatherings:
+            if gathering.follows_reversal or gathering.station_id != self._observer_id:
+                self._arcs.restart()
+            self._observer_id = gathering.station_id
+            if len((observations := self._observations(gathering.time, gathering.merged())).satellites):
+                epochs.append(observations)
+        self.counters.epochs += len(epochs)
+        return epochs
+
+    def _observations(self, time: GpsTime, cells: Cells) -> Observations:
+        values, (satellites, signals) = cells.values, np.divmod(cells.tracks, SIGNAL_COUNT)
+        frequency_hz = frequencies_hz(satellites, signals, self._channels(satellites))
+        wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz
+        since_ns, rolled_cycles = self._arcs.follow(time, cells, wavelength_m)
+        phase_cycles = values[Column.PHASE_M] / wavelength_m + rolled_cycles
+        has_phase = np.isfinite(phase_cycles)
+        self.counters.phases_without_channel += int(np.count_nonzero(np.isfinite(values[Column.PHASE_M]) & ~has_phase))
+        observations = Observations(
+            time,
+            satellites,
+            signals,
+            frequency_hz,
+            values[Column.CODE_M],
+            phase_cycles,
+            -values[Column.RATE_M_S] / wavelength_m,
+            values[Column.STRENGTH_DBHZ],
+            since_ns,
+            (values[Column.HALF_CYCLE] > 0) & has_phase,
+        )
+        return observations.select(has_phase | np.isfinite(values[Column.CODE_M]))

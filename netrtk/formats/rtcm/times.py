@@ -1,0 +1,23 @@
+"""Whole times from the times of week and of day that messages carry."""
+
+from netrtk.gnss.satellites import System
+from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, WEEK_S, GpsTime
+
+MILLISECOND_NS = 1_000_000
+DAY_S = 86_400
+DAY_MS, WEEK_MS = 1000 * DAY_S, 1000 * WEEK_S
+GLONASS_MINUS_UTC_S = 3 * 3600
+
+
+def nearest(of_period_ms: int, period_ms: int, near: GpsTime) -> GpsTime:
+    """The nearest instant that lies this far into a GPS week or day."""
+    near_ms, half_ms = near.ns // MILLISECOND_NS, period_ms // 2
+    return GpsTime((near_ms + (of_period_ms - near_ms + half_ms) % period_ms - half_ms) * MILLISECOND_NS)
+
+
+def resolve(system: System, tag_ms: int, near: GpsTime, leap_seconds: int | None) -> GpsTime:
+    """The GPS time of a tag on a system's own scale. Without `leap_seconds`, the built-in table applies."""
+    if system is not System.GLONASS:
+        return nearest(tag_ms + (1000 * GPS_MINUS_BEIDOU_S if system is System.BEIDOU else 0), WEEK_MS, near)
+    utc = nearest(tag_ms - 1000 * GLONASS_MINUS_UTC_S, DAY_MS, near)
+    return utc + ((utc + utc.leap_seconds).leap_seconds if leap_seconds is None else leap_seconds)
