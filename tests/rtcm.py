@@ -59,6 +59,8 @@ def convbin(stream, folder, near):
         if line[60:].startswith("SYS / # / OBS TYPES"):
             types.setdefault(line[0].strip() or list(types)[-1], []).extend(line[7:60].split())
     for line in body.splitlines()[1:]:
+        if line[0] == " " or any(c.isalpha() for c in line[60:]):  # an event, and its header lines
+            continue
         if line[0] == ">":
             *minute, second = line[2:29].split()
             whole, part = divmod(round(float(second) * 1e6), 10**6)

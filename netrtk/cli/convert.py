@@ -197,15 +197,16 @@ def _station(header: ObservationHeader) -> Station | None:
 
 
 def _encode_navigation(path: Path, target: BinaryIO) -> str:
-    """In order of time, so that a decoder can follow the days."""
-    count, problems = 0, []
+    """In order of time, and dated every hour, since message 1020 holds only a time of day."""
+    count, problems, dated_in = 0, [], None
     for ephemeris in sorted(read_navigation_with_glonass(path), key=lambda each: each.toe):
         try:
             frame = encode_ephemeris(ephemeris)
         except (ValueError, OverflowError) as error:
             problems.append(f"{satellite_name(ephemeris.satellite)} at {ephemeris.toe}: {error}")
             continue
-        if not count and ephemeris.toe.calendar.date() <= _LAST_DATED_DAY:
+        if ephemeris.toe.slot(3600) != dated_in and ephemeris.toe.calendar.date() <= _LAST_DATED_DAY:
+            dated_in = ephemeris.toe.slot(3600)
             target.write(encode_date(0, ephemeris.toe))
         target.write(frame)
         count += 1

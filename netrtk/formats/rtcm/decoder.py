@@ -62,6 +62,7 @@ class StreamDecoder:
         self._own_channels: dict[int, int] = {}
         self._framer, self._assembler, self._arcs = Framer(self.counters), Assembler(self.counters), ReceivedArcs()
         self._observer_id: int | None = None
+        self._date_error_s: float | None = None
 
     def feed(self, data: bytes) -> list[Decoded]:
         """What these bytes complete, in the order of the stream. A description is given only when it changes."""
@@ -97,7 +98,10 @@ class StreamDecoder:
         if number == BIAS_MESSAGE:
             return [decode_biases(payload)]
         if number == DATE_MESSAGE:
-            return self._leap(decode_date(payload)[1])
+            sent, leap = decode_date(payload)
+            if sent and self._observer_id is None:
+                self._follow_dates(sent)
+            return self._leap(leap)
         if number:
             self.counters.unsupported[number] += 1
         return []
@@ -130,6 +134,12 @@ class StreamDecoder:
         if self._observer_id is None and number != GLONASS_MESSAGE and 0 < step_s < _LONGEST_STEP_S:
             self.near += step_s
         return ephemeris
+
+    def _follow_dates(self, sent: GpsTime) -> None:
+        """Message 1013 tells how much time has passed. The date itself is the caller's to give."""
+        if self._date_error_s is None:
+            self._date_error_s = sent - self.near
+        self.near = sent + -self._date_error_s
 
     def _leap(self, announced: LeapSeconds | None) -> list[Decoded]:
         if announced and not self._leap_seconds_are_set:

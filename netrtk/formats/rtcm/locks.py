@@ -41,7 +41,7 @@ class ReceivedArcs:
         rolled_cycles[np.isnan(rolled_cycles)] = 0
         state[_SEEN_MS], state[_LEAST_MS], state[_EXCESS_CYCLES] = now_ms, least_ms, excess_cycles + rolled_cycles
         self._state[:, places[has_phase]] = state[:, has_phase]
-        return state[_SINCE_MS].astype(np.int64) * MILLISECOND_NS, rolled_cycles
+        return np.minimum(state[_SINCE_MS], now_ms).astype(np.int64) * MILLISECOND_NS, rolled_cycles
 
     def _places(self, tracks: Ints, now_ms: int) -> Ints:
         places, known = find(tracks, self._tracks)
