@@ -1,5 +1,7 @@
 """The default error model. Its lengths are fixed: the estimator shapes it by shifting variance between the terms."""
 
+from typing import Literal
+
 import numpy as np
 
 from covariance.arrays import Floats
@@ -11,17 +13,14 @@ from covariance.functions import (
     SameStation,
     Shape,
     exponential,
-    gaussian,
     matern_3_2,
     matern_5_2,
 )
 from covariance.model import Cause, ErrorModel, Noise, Term
 from covariance.rays import Rays
 
-SHELL_HEIGHT_M = 350e3
+_SHELL_HEIGHT_M = 350e3
 _VAPOUR_HEIGHT_M = 2e3
-# Heights are known about half as well as horizontal coordinates.
-VERTICAL_STRETCH = 2.0
 
 
 def wet_mapping(rays: Rays) -> Floats:
@@ -29,23 +28,31 @@ def wet_mapping(rays: Rays) -> Floats:
 
 
 def ionosphere_mapping(rays: Rays) -> Floats:
-    return 1 / rays.sin_elevation_at(SHELL_HEIGHT_M)
+    return 1 / rays.sin_elevation_at(_SHELL_HEIGHT_M)
 
 
-def _shell(length_m: float, shape: Shape, height_m: float = SHELL_HEIGHT_M) -> Function:
-    return Decay(lambda rays: rays.pierce_points_m(height_m), length_m, shape) * Linear(ionosphere_mapping)
+def shell_points_m(rays: Rays) -> Floats:
+    return rays.pierce_points_m(_SHELL_HEIGHT_M)
+
+
+def ground_points_m(rays: Rays) -> Floats:
+    return rays.position_m
+
+
+def _vapour_points_m(rays: Rays) -> Floats:
+    return rays.pierce_points_m(_VAPOUR_HEIGHT_M)
+
+
+def _shell(length_m: float, shape: Shape) -> Function:
+    return Decay(shell_points_m, length_m, shape) * Linear(ionosphere_mapping)
 
 
 def _vapour(length_m: float, shape: Shape) -> Function:
-    return Decay(lambda rays: rays.pierce_points_m(_VAPOUR_HEIGHT_M), length_m, shape) * Linear(wet_mapping)
+    return Decay(_vapour_points_m, length_m, shape) * Linear(wet_mapping)
 
 
 def _vapour_above(rays: Rays) -> Floats:
     return wet_mapping(rays) * np.exp(-rays.height_m / _VAPOUR_HEIGHT_M)
-
-
-def _coordinate_effect(rays: Rays) -> Floats:
-    return rays.direction + (VERTICAL_STRETCH - 1) * rays.sin_elevation[:, None] * rays.up
 
 
 def _ionosphere(name: str, deviation_m: float, function: Function, lifetime_s: float) -> Term:
@@ -64,9 +71,21 @@ def _of_one_satellite(name: str, cause: Cause, deviation_m: float, function: Fun
     )
 
 
-def _zenith(name: str, deviation_m: float, function: Function) -> Term:
-    return Term(name=name, cause=Cause.ZENITH_DELAY, variance_m2=deviation_m**2, function=function, lifetime_s=7200)
+def _zenith(name: str, deviation_m: float, function: Function, lifetime_s: float) -> Term:
+    return Term(
+        name=name, cause=Cause.ZENITH_DELAY, variance_m2=deviation_m**2, function=function, lifetime_s=lifetime_s
+    )
 
+
+def _coordinates(
+    name: str, deviation_m: float, function: Function, varies_by: Literal["station"] | None = None
+) -> Term:
+    return Term(name=name, cause=Cause.COORDINATES, variance_m2=deviation_m**2, function=function, varies_by=varies_by)
+
+
+_UP = Linear(lambda rays: rays.sin_elevation)
+_LEVEL = Linear(lambda rays: rays.direction - rays.sin_elevation[:, None] * rays.up)
+_REGION = Decay(ground_points_m, 60e3, matern_3_2)
 
 RECEIVER_NOISES = (
     Noise(name="phase noise", variance_m2=0.0015**2, varies_by="station", growth=lambda rays: np.ones(len(rays))),
@@ -78,29 +97,28 @@ DEFAULT_MODEL = ErrorModel(
     (
         _ionosphere("ionosphere gradient", 1.5, _shell(800e3, matern_5_2), 40_000),
         _ionosphere("ionosphere waves", 0.05, _shell(100e3, matern_5_2), 5000),
+        _ionosphere("ionosphere eddies", 0.02, _shell(60e3, matern_3_2), 3000),
         # A thick ionosphere ties satellites together less than a shell does, so each has a share of its own.
         _of_one_satellite("ionosphere slope", Cause.IONOSPHERE, 0.10, _shell(150e3, matern_5_2), 10_000),
-        _of_one_satellite("ionosphere ripples", Cause.IONOSPHERE, 0.015, _shell(100e3, gaussian), 3000),
+        _of_one_satellite("ionosphere ripples", Cause.IONOSPHERE, 0.01, _shell(25e3, matern_3_2), 2000),
         _of_one_satellite("ionosphere roughness", Cause.IONOSPHERE, 0.006, _shell(100e3, exponential), 1000),
-        _zenith("wet level", 0.06, Linear(_vapour_above)),
-        _zenith("wet layers", 0.01, Decay(lambda rays: rays.height_m, 1500, matern_3_2) * Linear(wet_mapping)),
-        _zenith("weather", 0.025, _vapour(120e3, matern_3_2)),
-        _zenith("local weather", 0.005, Decay(lambda rays: rays.position_m, 50e3, exponential) * Linear(wet_mapping)),
+        _zenith("wet level", 0.06, Linear(_vapour_above), 200_000),
+        _zenith("wet layers", 0.01, Decay(lambda rays: rays.height_m, 1500, matern_3_2) * Linear(wet_mapping), 50_000),
+        _zenith("weather", 0.025, _vapour(120e3, matern_3_2), 30_000),
+        _zenith("local weather", 0.005, Decay(ground_points_m, 50e3, exponential) * Linear(wet_mapping), 5000),
         Term(
             name="turbulence",
-            cause=Cause.PATH,
+            cause=Cause.TURBULENCE,
             variance_m2=0.002**2,
             function=_vapour(10e3, exponential),
             lifetime_s=600,
         ),
-        _of_one_satellite("orbit", Cause.PATH, 1.2, Linear(lambda rays: rays.direction), 7200),
-        Term(
-            name="coordinates",
-            cause=Cause.COORDINATES,
-            variance_m2=0.004**2,
-            function=Linear(_coordinate_effect) * SameStation(),
-            varies_by="station",
-        ),
+        _of_one_satellite("orbit", Cause.ORBIT, 1.2, Linear(lambda rays: rays.direction), 7200),
+        _coordinates("station height", 0.006, _UP * SameStation(), "station"),
+        _coordinates("station position", 0.003, _LEVEL * SameStation(), "station"),
+        # Ocean loading and the distortions of a frame are shared by neighbours, and so by the rovers between them.
+        _coordinates("regional height", 0.012, _UP * _REGION),
+        _coordinates("regional position", 0.005, _LEVEL * _REGION),
     ),
     RECEIVER_NOISES,
 )

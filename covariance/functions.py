@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from covariance.arrays import Floats, Ints
+from covariance.arrays import Floats
 from covariance.rays import NO_STATION, Rays
 
 Feature = Callable[[Rays], Floats]  # gives (ray,) or (ray, coordinate)
@@ -80,8 +80,7 @@ class Decay(Function):
             raise ValueError(f"a correlation length cannot be {self.length}")
 
     def __call__(self, first: Rays, second: Rays) -> Floats:
-        left, right = _both(self.points, first, second)
-        return self.shape(cdist(left / self.length, right / self.length))
+        return self.shape(_pairwise(cdist, self.points, first, second) / self.length)
 
 
 @dataclass(frozen=True)
@@ -91,21 +90,19 @@ class Linear(Function):
     feature: Feature
 
     def __call__(self, first: Rays, second: Rays) -> Floats:
-        left, right = _both(self.feature, first, second)
-        return left * right.T if left.shape[1] == 1 else left @ right.T
+        return _pairwise(_dot, self.feature, first, second)
 
 
 class SameSatellite(Function):
     def __call__(self, first: Rays, second: Rays) -> Floats:
-        return _same(first.satellite, second.satellite)
+        return _pairwise(_equal, _satellites, first, second)
 
 
 class SameStation(Function):
     """An error of reference stations, which other places do not have."""
 
     def __call__(self, first: Rays, second: Rays) -> Floats:
-        same: Floats = _same(first.station, second.station) * (second.station != NO_STATION)
-        return same
+        return _pairwise(_equal, _stations, first, second)
 
 
 def exponential(distance: Floats) -> Floats:
@@ -126,14 +123,28 @@ def matern_5_2(distance: Floats) -> Floats:
     return (1 + distance * (1 + distance / 3)) * np.exp(-distance)
 
 
-def _same(first: Ints, second: Ints) -> Floats:
-    return np.equal.outer(first, second).astype(float)
+def _pairwise(combine: Callable[[Floats, Floats], Floats], feature: Feature, first: Rays, second: Rays) -> Floats:
+    """Kept with the second rays, which in a prediction are the short-lived ones."""
 
-
-def _both(feature: Feature, first: Rays, second: Rays) -> tuple[Floats, Floats]:
     def columns(rays: Rays) -> Floats:
-        values = feature(rays)
-        return values[:, None] if values.ndim == 1 else values
+        return rays.remember(feature, lambda: np.column_stack([feature(rays)]))
 
-    left = columns(first)
-    return left, left if second is first else columns(second)
+    key = combine, feature, None if first is second else first
+    return second.remember(key, lambda: combine(columns(first), columns(second)))
+
+
+def _dot(left: Floats, right: Floats) -> Floats:
+    return left * right.T if left.shape[1] == 1 else left @ right.T
+
+
+def _equal(left: Floats, right: Floats) -> Floats:
+    same: Floats = (left == right.T).astype(float)
+    return same
+
+
+def _satellites(rays: Rays) -> Floats:
+    return rays.satellite.astype(float)
+
+
+def _stations(rays: Rays) -> Floats:
+    return np.where(rays.station == NO_STATION, np.nan, rays.station)

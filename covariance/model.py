@@ -17,7 +17,8 @@ class Cause(Enum):
 
     IONOSPHERE = auto()  # the only dispersive one
     ZENITH_DELAY = auto()  # alike for all of a station's satellites, apart from the mapping
-    PATH = auto()  # whatever else is not dispersive: turbulence, orbits
+    TURBULENCE = auto()  # the troposphere of single rays
+    ORBIT = auto()
     COORDINATES = auto()
 
 
@@ -51,7 +52,7 @@ class Term(Level):
     lifetime_s: float = 3600.0  # of the Gauss-Markov process that changes as fast
 
     def __call__(self, first: Rays, second: Rays) -> Floats:
-        return self.function(first, second) * self.variances_m2(first)[:, None]
+        return self.function(first, second) * (self.variances_m2(first)[:, None] if self.factors else self.variance_m2)
 
     def renewal(self, elapsed_s: float) -> float:
         """Variance of the change over a time, as a multiple of the term's own."""
@@ -74,8 +75,11 @@ class ErrorModel:
     noises: tuple[Noise, ...]
 
     def caused_by(self, causes: set[Cause], first: Rays, second: Rays) -> Floats:
-        chosen = (term(first, second) for term in self.terms if term.cause in causes)
-        return sum(chosen, np.zeros((len(first), len(second))))
+        total_m2 = np.zeros((len(first), len(second)))
+        for term in self.terms:
+            if term.cause in causes:
+                total_m2 += term(first, second)
+        return total_m2
 
     def dispersive_m2(self, first: Rays, second: Rays) -> Floats:
         return self.caused_by({Cause.IONOSPHERE}, first, second)

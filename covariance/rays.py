@@ -1,5 +1,6 @@
 """The lines of sight between which errors are correlated."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +22,7 @@ class Rays:
     satellite: Ints  # (ray,), a label
     up: Floats = field(init=False)
     sin_elevation: Floats = field(init=False)
+    _remembered: dict[Hashable, Floats] = field(init=False, default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         count = len(self.height_m)
@@ -32,6 +34,13 @@ class Rays:
 
     def __len__(self) -> int:
         return len(self.height_m)
+
+    def remember(self, key: Hashable, compute: Callable[[], Floats]) -> Floats:
+        """The terms of a model ask for the same distances and mappings again and again."""
+        if key not in self._remembered:
+            self._remembered[key] = compute()
+            self._remembered[key].flags.writeable = False
+        return self._remembered[key]
 
     def sin_elevation_at(self, shell_m: float) -> Floats:
         """Steepness of each ray where it crosses a sphere this far above the ground."""

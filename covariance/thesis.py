@@ -1,17 +1,19 @@
 """The covariance function and the adaptive filter of Alves (2004, Chapter 3), which the default is measured against."""
 
-from dataclasses import astuple, dataclass
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields
 from typing import Literal
 
 import numpy as np
 
 from covariance.arrays import Floats, Ints
 from covariance.collocation import Collocation
-from covariance.default import RECEIVER_NOISES, SHELL_HEIGHT_M, ionosphere_mapping, wet_mapping
+from covariance.default import RECEIVER_NOISES, ground_points_m, ionosphere_mapping, shell_points_m, wet_mapping
 from covariance.differences import double_differences, propagate
+from covariance.estimator import Coefficient
 from covariance.functions import Decay, Linear, exponential, gaussian
 from covariance.model import Cause, ErrorModel, Term
-from covariance.rays import Rays, Samples
+from covariance.rays import Samples
 
 # Per epoch, in the order of the coefficients: how much each one's variance grows, and its largest relative step.
 _INFLATION = np.array([1.01, 1.001, 1.001, 1.01, 1.001])
@@ -22,7 +24,7 @@ _NUDGE = 1e-4
 
 
 @dataclass(frozen=True, slots=True)
-class Coefficients:
+class Parameters:
     troposphere_m2: float
     per_metre: float  # between stations
     per_radian: float  # between rays, measured along the chord
@@ -32,20 +34,20 @@ class Coefficients:
 
 # Each gives double differences of about 1.5 ppm over 50 km.
 _STARTS = {
-    1: Coefficients(0.01**2, 1 / 100e3, 1.0, 0.15**2, 1 / 1000e3),
-    2: Coefficients(0.01**2, 1 / 60e3, 1.0, 0.15**2, 1 / 200e3),
+    1: Parameters(0.01**2, 1 / 100e3, 1.0, 0.15**2, 1 / 1000e3),
+    2: Parameters(0.01**2, 1 / 60e3, 1.0, 0.15**2, 1 / 200e3),
 }
 
 
-def thesis_model(power: Literal[1, 2], coefficients: Coefficients | None = None) -> ErrorModel:
+def thesis_model(power: Literal[1, 2], coefficients: Parameters | None = None) -> ErrorModel:
     """Eq. 3.18 for power 1, and Eq. 3.19 for power 2."""
     c, shape = coefficients or _STARTS[power], exponential if power == 1 else gaussian
-    ground = Decay(lambda rays: rays.position_m, 1 / c.per_metre, shape)
+    ground = Decay(ground_points_m, 1 / c.per_metre, shape)
     angle = Decay(lambda rays: rays.direction, 1 / c.per_radian, shape)
-    shell = Decay(lambda rays: rays.pierce_points_m(SHELL_HEIGHT_M), 1 / c.per_pierce_metre, shape)
+    shell = Decay(shell_points_m, 1 / c.per_pierce_metre, shape)
     troposphere, ionosphere = ground * angle * Linear(wet_mapping), shell * Linear(ionosphere_mapping)
     terms = (
-        Term(name="troposphere", cause=Cause.PATH, variance_m2=c.troposphere_m2, function=troposphere),
+        Term(name="troposphere", cause=Cause.TURBULENCE, variance_m2=c.troposphere_m2, function=troposphere),
         Term(name="ionosphere", cause=Cause.IONOSPHERE, variance_m2=c.ionosphere_m2, function=ionosphere),
     )
     return ErrorModel(terms, RECEIVER_NOISES)
@@ -59,7 +61,17 @@ class ThesisEstimator:
         self._values = np.array(astuple(_STARTS[power]))
         self._information = np.zeros(len(self._values))  # diagonal: correlations are dropped after each epoch
         self._epochs = 1.0
-        self.model = thesis_model(power)
+        self.model = self.cautious_model = thesis_model(power)
+
+    def coefficients(self) -> list[Coefficient]:
+        logs = np.log(self._values / astuple(_STARTS[self._power]))
+        variances = 1 / (1 + self._information * self._values**2)
+        return [Coefficient(f.name, *pair) for f, *pair in zip(fields(Parameters), logs, variances, strict=True)]
+
+    def resume(self, coefficients: Iterable[Coefficient]) -> None:
+        logs = {coefficient.name: coefficient.value for coefficient in coefficients}
+        self._values *= np.exp([logs.get(field.name, 0.0) for field in fields(Parameters)])
+        self.model = self.cautious_model = self._model(self._values)
 
     def advance(self, elapsed_s: float) -> None:
         self._epochs = elapsed_s / _EPOCH_S
@@ -89,10 +101,12 @@ class ThesisEstimator:
             residuals_m = differences @ part_m
             design = (np.array(nudged) - expected) / _NUDGE
             self._update(own, design, np.outer(residuals_m, residuals_m).ravel() - expected)
-        self.model = self._model(self._values)
+        self.model = self.cautious_model = self._model(self._values)
         return collocation
 
-    def learn_from_changes(self, rays: Rays, changes_m: Floats, noise_gain: Floats, elapsed_s: float) -> None:
+    def learn_from_changes(
+        self, samples: Samples, changes_m: Floats, receiver_bias: Ints, satellite_bias: Ints, elapsed_s: float
+    ) -> None:
         """The thesis learns from fixed residuals alone."""
 
     def _update(self, own: slice, design: Floats, misclosure: Floats) -> None:
@@ -105,4 +119,4 @@ class ThesisEstimator:
         self._values[own] = values * np.clip(1 + covariance @ design @ misclosure, 1 / limit, limit)
 
     def _model(self, values: Floats) -> ErrorModel:
-        return thesis_model(self._power, Coefficients(*values.tolist()))
+        return thesis_model(self._power, Parameters(*values.tolist()))

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from netrtk.gnss.station import Station
 from netrtk.network.ambiguities import Ambiguities
 from netrtk.network.baseline import Coordinates
 from netrtk.network.regions import Regions
+from netrtk.network.saved import Document, is_sound
 from netrtk.network.screening import SIMULTANEOUS_S, Screener
 from netrtk.network.state import Layout, NetworkState
 
@@ -28,14 +30,42 @@ class Engine:
     """Solves a network epoch by epoch. It has no clock, never looks ahead, and repeats itself exactly."""
 
     def __init__(self, stations: Sequence[Station], ephemerides: Ephemerides, antennas: Antennas | None = None) -> None:
-        _require_sound(stations)
-        self._stations = tuple(stations)
-        self._screener = Screener(self._stations, ephemerides, antennas or Antennas())
-        self._ambiguities = Ambiguities(len(stations))
-        self._regions = Regions(np.array([station.reference_point_m for station in stations]), self._new_estimator)
+        self._stations: tuple[Station, ...] = ()
+        self._indices: dict[str, int] = {}  # of the stations in use
+        self._screener, self._ambiguities = Screener(ephemerides, antennas or Antennas()), Ambiguities()
+        self._regions = Regions(np.zeros((0, 3)), {}, self._new_estimator, {}, {})
+        self._saved: dict[str, Document] = {}
         self._layout: Layout | None = None
         self._presence = b""
         self._reported: set[tuple[int, ...]] = set()
+        self.set_stations(stations)
+
+    def set_stations(self, stations: Sequence[Station]) -> None:
+        """Between epochs. A station that is new, has moved or has another antenna starts afresh; the others go on."""
+        _require_sound(stations)
+        known, given = {s.name: s for s in self._stations}, {s.name: s for s in stations}
+        self._stations = tuple((known | given).values())
+        indices = {station.name: i for i, station in enumerate(self._stations) if station.name in given}
+        changed = {
+            index
+            for name, index in self._indices.items()
+            if name not in given or replace(given[name], receiver="") != replace(known[name], receiver="")
+        }
+        self._screener.renew(self._stations, indices, changed)
+        if changed or indices != self._indices:
+            self._ambiguities.renew(len(self._stations), changed)
+            self._reported = {culprits for culprits in self._reported if changed.isdisjoint(culprits)}
+            self._indices = indices
+            self._divide(self._regions.documents(), changed)
+
+    def saved_covariances(self) -> dict[str, Document]:
+        """What has been learnt of the errors: a versioned JSON document for each region."""
+        return self._regions.documents()
+
+    def resume_covariances(self, documents: Mapping[str, Document]) -> None:
+        """Carries on from saved covariances, also for stations that are set later."""
+        self._saved = {region: document for region, document in documents.items() if is_sound(region, document)}
+        self._divide({}, set())
 
     def step(self, epoch: Epoch) -> NetworkState:
         """Epochs come in order of time. Observations of unknown stations, or that were given before, are ignored."""
@@ -54,6 +84,14 @@ class Engine:
         state = NetworkState(self._stations, screened, self._layout, solutions, misplaced_m, regions.checks)
         self._report_coordinates(state)
         return state
+
+    def _divide(self, current: Mapping[str, Document], changed: set[int]) -> None:
+        """Until the first epoch nothing has been learnt, so the saved covariances are the better ones."""
+        earlier = (
+            {**current, **{f"saved {region}": d for region, d in self._saved.items()}} if self._layout else self._saved
+        )
+        checks = {station: check for station, check in self._regions.checks.items() if station not in changed}
+        self._regions = Regions(self._screener.sites.positions_m, self._indices, self._new_estimator, earlier, checks)
 
     def _new_estimator(self) -> Estimator:
         return LikelihoodEstimator(DEFAULT_MODEL)
@@ -82,8 +120,6 @@ def _misplacement(
 
 
 def _require_sound(stations: Sequence[Station]) -> None:
-    if not stations:
-        raise InputError("A network needs at least one station.")
     names = [station.name for station in stations]
     for station in stations:
         if names.count(station.name) > 1:

@@ -25,9 +25,10 @@ def first_carrier_errors(served, virtual, station, observations, source):
     sky = Sky.of(source.ephemerides.at(served.observations.time).orbits, served.observations.time)
     sight = Sites(np.array([virtual.reference_point_m, station.reference_point_m])).sight(sky)
     rows = reduce({0: served.observations, 1: observations}, [virtual, station], source.antennas, sky, sight)
-    first = carriers_of(sky.satellites[rows.column], rows.signal) == 0
+    first = np.flatnonzero((carriers_of(sky.satellites[rows.column], rows.signal) == 0) & np.isfinite(rows.phase_m))
+    first = first[np.unique(rows.station[first] * len(sky.satellites) + rows.column[first], return_index=True)[1]]
     phase_m = np.full(sight.range_m.shape, np.nan)
-    phase_m[rows.station[first][::-1], rows.column[first][::-1]] = rows.phase_m[first][::-1]
+    phase_m[rows.station[first], rows.column[first]] = rows.phase_m[first]
     high = np.isfinite(phase_m[1] - phase_m[0]) & (sight.sin_elevation[0] > SIN_15_DEG)
     satellites, single_m, height = sky.satellites[high], (phase_m[1] - phase_m[0])[high], sight.sin_elevation[0, high]
     covariance = np.full((len(satellites),) * 2, np.nan)

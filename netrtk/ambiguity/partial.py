@@ -8,35 +8,60 @@ from netrtk.ambiguity.search import Candidates, search
 from netrtk.gnss.arrays import Floats
 
 # What the covariance promises.
-_LEAST_SUCCESS_RATE = 0.999
+_LEAST_SUCCESS_RATE = 0.995
 # What the data show. The ratio does not depend on the covariance's scale; the margin is odds of 1,000 to 1.
 _LEAST_RATIO = 2.5
 _LEAST_MARGIN = 14.0
+# The best distance grows with the number of ambiguities and the lead over the second does not, so large sets need less.
+_RATIO_TIMES_COUNT = 18.0
 # An ambiguity that stays wider than this, given all better ones, cannot be part of a set that meets the success rate.
 _WIDEST_CYCLES = 0.16
 # Two ambiguities that are each too wide may still be fixed together, if their errors go together.
-_WIDEST_FIRST_CYCLES = 1.5
+_WIDEST_FIRST_CYCLES = 3.0
 # A float value this far from its integer, given all the others, is a bias such as a half cycle, whatever its variance.
 _LARGEST_MISFIT_CYCLES = 0.27
-# Each try drops one ambiguity. What is left over gets its turn at the next epoch.
+# Each try drops the most doubtful. What is left over gets its turn at the next epoch.
 _MOST_TRIES = 8
+# When more than this share of a set must go because it does not fit, the model is wrong, and the rest fits by chance.
+_MISFIT_SHARE = 0.2
+_OBJECTING_CYCLES = 0.2
 
 
-def fix_partially(floats: Floats, covariance: Floats) -> Floats:
-    """The integers, with NaN for each ambiguity that stays float."""
+def fix_partially(floats: Floats, covariance: Floats) -> tuple[Floats, int]:
+    """The integers, with NaN for each that stays float; and if none could be fixed, how many precise ones lie far off."""
     integers = np.full(len(floats), np.nan)
     chosen = _promising(covariance)
+    misfits_left = 1 + int(_MISFIT_SHARE * len(chosen))
     for _ in range(_MOST_TRIES):
-        if not chosen:
+        if not chosen or misfits_left < 0:
             break
         block = covariance[np.ix_(chosen, chosen)]
         candidates = search(floats[chosen], block)
-        doubtful = len(chosen) - 1 if candidates is None else _most_doubtful(candidates, floats[chosen], block)
-        if candidates is not None and doubtful is None:
+        if candidates is None:
+            del chosen[len(chosen) // 2 :]
+            continue
+        doubtful, misfits = _doubtful(candidates, floats[chosen], block)
+        if not doubtful:
             integers[chosen] = candidates.best
-            break
-        del chosen[doubtful or 0]
-    return integers
+            return integers, 0
+        misfits_left -= misfits
+        chosen = [ambiguity for place, ambiguity in enumerate(chosen) if place not in doubtful]
+    rounded = round_in_turn(floats, covariance, _WIDEST_CYCLES)
+    return integers, sum(abs(fraction) > max(_OBJECTING_CYCLES, 2 * deviation) for _, fraction, deviation in rounded)
+
+
+def round_in_turn(floats: Floats, covariance: Floats, widest_cycles: float) -> list[tuple[int, float, float]]:
+    """Bootstrapping, the most precise first, while one is narrow enough. Gives each one's place, fraction and deviation."""
+    floats, remaining, rounded = floats.copy(), covariance.copy(), []
+    variances = remaining.diagonal().copy()
+    while len(variances) and 0 < variances[best := int(variances.argmin())] < widest_cycles**2:
+        fraction, gain = float(floats[best] - round(floats[best])), remaining[best] / variances[best]
+        rounded.append((best, fraction, sqrt(variances[best])))
+        floats -= gain * fraction
+        variances -= gain * remaining[best]
+        remaining -= np.outer(gain, remaining[best])
+        variances[best] = np.inf
+    return rounded
 
 
 def _promising(covariance: Floats) -> list[int]:
@@ -57,18 +82,20 @@ def _promising(covariance: Floats) -> list[int]:
     return order[:worth]
 
 
-def _most_doubtful(candidates: Candidates, floats: Floats, covariance: Floats) -> int | None:
-    """The place of the ambiguity to drop, or None if the best candidate is accepted."""
+def _doubtful(candidates: Candidates, floats: Floats, covariance: Floats) -> tuple[list[int], bool]:
+    """The places of the ambiguities to drop, none if the best candidate is accepted; and whether the data object."""
     precision = np.linalg.inv(covariance)
     weighted = precision @ (floats - candidates.best)
     misfit_cycles = np.abs(weighted) / precision.diagonal()
-    count = len(floats)
-    fits = candidates.best_distance < count + 6 * sqrt(2 * count) and misfit_cycles.max() < _LARGEST_MISFIT_CYCLES
-    needed = max(_LEAST_RATIO * candidates.best_distance, candidates.best_distance + _LEAST_MARGIN)
+    count, distance = len(floats), candidates.best_distance
+    contested: list[int] = np.flatnonzero(candidates.best != candidates.second).tolist()
+    if len(contested) > count / 2:  # They hang together, and no part of them stands alone.
+        contested = [count - 1]
     if candidates.success_rate < _LEAST_SUCCESS_RATE:
-        return int(precision.diagonal().argmin())
-    if not fits:
-        return int((misfit_cycles * np.abs(weighted)).argmax())
-    if candidates.second_distance < needed:
-        return int(((candidates.best != candidates.second) / precision.diagonal()).argmax())
-    return None
+        return contested, False
+    if distance > count + 6 * sqrt(2 * count) or misfit_cycles.max() > _LARGEST_MISFIT_CYCLES:
+        return [int((misfit_cycles * np.abs(weighted)).argmax())], True
+    ratio = min(_LEAST_RATIO, 1 + _RATIO_TIMES_COUNT / count)
+    if candidates.second_distance < max(ratio * distance, distance + _LEAST_MARGIN):
+        return contested, True
+    return [], False

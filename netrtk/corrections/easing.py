@@ -7,7 +7,7 @@ from netrtk.gnss.time import GpsTime
 from netrtk.network.carriers import SATELLITES
 
 # A step is let through over about this time: slowly for a rover's filter, yet soon enough to serve the better value.
-_EASE_S = 10.0
+EASE_S = 10.0
 # A change counts as a step beyond this many times the usual change between epochs.
 _USUAL_CHANGES = 3.0
 _LEAST_STEP_M = 0.003
@@ -32,7 +32,7 @@ class Easing:
             limit_m = _LEAST_STEP_M + _USUAL_CHANGES * np.sqrt(usual_m2)
             held_m += change_m - np.clip(change_m, -limit_m, limit_m)
             change_m = np.clip(change_m, -limit_m, limit_m)
-        held_m *= np.exp(-elapsed_s / _EASE_S)
+        held_m *= np.exp(-elapsed_s / EASE_S)
         self._last_m[:], self._held_back_m[:] = np.nan, 0
         self._last_m[:, satellites], self._held_back_m[:, satellites] = parts_m, held_m
         self._usual_m2[:, satellites] = usual_m2 + _GAIN * (change_m**2 - usual_m2)

@@ -9,10 +9,13 @@ from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import CARRIERS, carrier_hz, groups_of
 from netrtk.network.state import Cell
 
-# Weights are 1 / (distance² + this²), which keeps them finite at a station.
-_NEAR_M = 1000.0
+# Weights fall with this power of the distance, which does best among 2, 3, 4 and 6 at held-out stations.
+_POWER = 6
+_NEAR_M = 1000.0  # keeps them finite at a station
 # Damps the slope across a line of stations, which they cannot measure. Elsewhere it has no effect to speak of.
-_RIDGE = 1e-3
+_RIDGE = 1e-4
+# The troposphere also gets a slope in height, as far as the stations' heights spread by more than this.
+_RELIEF_M = 300.0
 # Keeps a satellite with a single carrier solvable: it gets the smallest delays that explain it.
 _DAMPING = 1e-6
 
@@ -20,24 +23,26 @@ _DAMPING = 1e-6
 def fit_plane(cell: Cell, place: Sites, satellites: Ints) -> Floats:
     """Weights (target, satellite, sample) like those of collocation, from the same residuals."""
     columns, count = np.searchsorted(cell.screened.satellites, satellites), len(cell.residuals.station)
-    offsets_m = (cell.screened.sites.positions_m - place.positions_m) @ place.axes[0, :2].T
+    sites = cell.screened.sites
+    level_m = (sites.positions_m - place.positions_m) @ place.axes[0, :2].T
+    offsets_m = np.column_stack([level_m, sites.height_m - place.height_m])
     groups = groups_of(cell.screened.satellites)[columns]
-    by_carrier, known = np.zeros((len(columns), CARRIERS, count)), np.zeros((len(columns), CARRIERS), bool)
+    by_carrier, known = np.zeros((2, len(columns), CARRIERS, count)), np.zeros((len(columns), CARRIERS), bool)
     for group in np.unique(groups).tolist():
         carrier, members = group % CARRIERS, np.flatnonzero(groups[:, group % CARRIERS] == group)
         stations, singles, present = _single_differences(cell, columns[members], carrier)
         for member, single, there in zip(members.tolist(), singles, present, strict=True):
             if there.sum() > 1:
-                by_carrier[member, carrier] = _intercept_weights(offsets_m[stations[there]]) @ single[there]
+                by_carrier[:, member, carrier] = _intercept_weights(offsets_m[stations[there]]) @ single[there]
                 known[member, carrier] = True
     # The two parts that fit the carriers best. What is left over is the master's noise.
     factor = np.nan_to_num(dispersion(carrier_hz(satellites)))
     design = np.stack([-factor, np.ones_like(factor)], axis=-1) * known[..., None]
     transposed = design.transpose(0, 2, 1)
-    parts = np.linalg.solve(transposed @ design + _DAMPING * np.eye(2), transposed @ by_carrier)
+    flat, with_height = np.linalg.solve(transposed @ design + _DAMPING * np.eye(2), transposed @ by_carrier)
     matrix = np.zeros((TARGETS, len(columns), count))
-    matrix[DISPERSIVE], matrix[NON_DISPERSIVE] = parts[:, 0], parts[:, 1]
-    matrix[NOISE:] = (design @ parts - by_carrier).transpose(1, 0, 2)
+    matrix[DISPERSIVE], matrix[NON_DISPERSIVE] = flat[:, 0], with_height[:, 1]
+    matrix[NOISE:] = (design @ flat - by_carrier[0]).transpose(1, 0, 2)
     return matrix
 
 
@@ -70,9 +75,11 @@ def _single_differences(cell: Cell, columns: Ints, carrier: int) -> tuple[Ints, 
 
 
 def _intercept_weights(offsets_m: Floats) -> Floats:
-    """The weights that give the plane's value at the origin of these (station, 2) offsets."""
-    weights = 1 / ((offsets_m**2).sum(axis=1) + _NEAR_M**2)
+    """Weights (2, station) for the value at the origin of (station, 3) offsets: without and with a slope in height."""
+    squared_m2 = (offsets_m**2).sum(axis=1) + _NEAR_M**2
+    weights = (squared_m2.min() / squared_m2) ** (_POWER / 2)
     design = np.column_stack([np.ones(len(offsets_m)), offsets_m])
-    normal = design.T @ (design * weights[:, None]) + _RIDGE * np.diag([0.0, 1.0, 1.0])
-    intercept: Floats = np.linalg.solve(normal, design.T * weights)[0].astype(float)
-    return intercept
+    ridge = _RIDGE * (weights @ squared_m2)
+    weighted = design.T * weights
+    normal = weighted @ design + np.diag([0.0, ridge, ridge, _RELIEF_M**2 * weights.mean()])
+    return np.array([np.linalg.solve(normal[:size, :size], weighted[:size])[0] for size in (3, 4)])

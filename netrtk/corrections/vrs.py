@@ -1,11 +1,12 @@
 """A virtual reference station: the master's observations, moved to another place and corrected."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from netrtk.corrections.continuity import Continuity
 from netrtk.corrections.follower import Estimate, Follower, Method
 from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
 from netrtk.gnss.arrays import Bools, Floats, Ints
@@ -15,11 +16,10 @@ from netrtk.gnss.satellites import satellite_name, systems_of
 from netrtk.gnss.signals import dispersion
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
-from netrtk.network.carriers import SATELLITES, carriers_of
+from netrtk.network.carriers import carriers_of
 from netrtk.network.reduction import Omission
 from netrtk.network.screening import Reception
 from netrtk.network.state import NetworkState
-from netrtk.network.tracks import LONGEST_GAP_S
 
 # No baseline is long enough to surround a place that is this far from every station.
 OUTSIDE_M = 150e3
@@ -61,8 +61,9 @@ class VirtualStation:
         x, y, z = self._follower.place.positions_m[0].tolist()
         self.station = Station("VRS", (x, y, z), receiver="NETRTK")
         self._time: GpsTime | None = None
-        self._source: tuple[int, bool] | None = None  # the master, and whether it was corrected
-        self._since_ns = np.full(SATELLITES, -1)  # since when each satellite has been served from it without a break
+        self._master: Station | None = None
+        self._corrected = True
+        self._continuity = Continuity()
 
     def observe(self, state: NetworkState) -> VirtualEpoch | None:
         """None if the master has nothing new, or there is no master."""
@@ -70,17 +71,12 @@ class VirtualStation:
         if reception is None or (self._time is not None and reception.sky.time <= self._time):
             return None
         estimate, fallback = self._decide(state, reception)
-        source = reception.station, estimate is not None
-        satellites = reception.sky.satellites[reception.columns]
-        if estimate:
-            satellites = np.intersect1d(satellites, estimate.satellites[estimate.trusted])
-        time = reception.sky.time
-        unbroken = source == self._source and self._time is not None and time - self._time <= LONGEST_GAP_S
-        since_ns = np.where(unbroken & (self._since_ns[satellites] >= 0), self._since_ns[satellites], time.ns)
-        self._since_ns[:] = -1
-        self._since_ns[satellites], self._source, self._time = since_ns, source, time
-        observations = self._synthesise(reception, estimate)
-        return VirtualEpoch(observations, state.stations[reception.station], fallback, reception, estimate)
+        master, corrected = state.stations[reception.station], estimate is not None
+        if corrected != self._corrected or (master != self._master and not corrected):
+            self._continuity.restart()
+        observations = self._synthesise(reception, estimate, new_master=master != self._master)
+        self._master, self._corrected, self._time = master, corrected, reception.sky.time
+        return VirtualEpoch(observations, master, fallback, reception, estimate)
 
     def _decide(self, state: NetworkState, reception: Reception) -> tuple[Estimate | None, Fallback | None]:
         follower = self._follower
@@ -90,39 +86,39 @@ class VirtualStation:
             return None, Fallback.OUTSIDE
         estimate = follower.estimate(state, reception)
         # Coming back from a fallback takes one satellite more, so that a rover is not thrown to and fro.
-        needed = _LEAST_DIFFERENCES + (self._source is not None and not self._source[1])
+        needed = _LEAST_DIFFERENCES + (not self._corrected)
         if _differences(estimate.satellites[estimate.trusted]) < min(needed, _differences(estimate.satellites)):
             return None, Fallback.UNCERTAIN
         return estimate, None
 
-    def _synthesise(self, reception: Reception, estimate: Estimate | None) -> Observations:
+    def _synthesise(self, reception: Reception, estimate: Estimate | None, new_master: bool) -> Observations:
         reduced, master, sky, followed = reception.reduced, reception.station, reception.sky, reception.followed
         rows = np.arange(reception.rows.start, reception.rows.stop)
-        rows = rows[self._since_ns[sky.satellites[reduced.column[rows]]] >= 0]
+        if estimate:
+            rows = rows[find(sky.satellites[reduced.column[rows]], estimate.satellites[estimate.trusted])[1]]
         source, column = reception.observations.select(reduced.source[rows]), reduced.column[rows]
         sight = self._follower.place.sight(sky)
         rate_m_s = sight.rate_m_s[0, column]
         # A tag is put on the grid by changing the receiver's clock, which leaves the time of reception as it was.
         range_m = sight.range_m[0, column] + rate_m_s * reduced.reception_s[master]
         range_m -= SPEED_OF_LIGHT_M_S * (source.time - sky.time)
-        code_m = reduced.code_m[rows] + range_m
-        phase_m = reduced.phase_m[rows] + range_m - followed.phase_jump_m[master]
+        code_m, phase_m = reduced.code_m[rows], reduced.phase_m[rows] - followed.phase_jump_m[master]
         if estimate:
             code_shift_m, phase_shift_m = _shifts_m(estimate, source, column, followed.chosen[rows])
             code_m, phase_m = code_m + code_shift_m, phase_m + phase_shift_m
+
+        carrier = carriers_of(source.satellites, source.signals)
+        level_m = np.where(carrier >= 0, phase_m - reduced.clock_m[master] - followed.trend_m[column, carrier], np.nan)
+        locks_ns = np.maximum(source.locked_since_ns, followed.slipped_ns[master, column])
+        arcs = replace(source, time=sky.time, locked_since_ns=locks_ns)
+        added_m, since_ns = self._continuity.extend(arcs, level_m, new_master)
         per_metre = source.frequency_hz / SPEED_OF_LIGHT_M_S
-        restarted_ns = np.maximum(self._since_ns[source.satellites], followed.slipped_ns[master, column])
-        return Observations(
-            time=sky.time,
-            satellites=source.satellites,
-            signals=source.signals,
-            frequency_hz=source.frequency_hz,
-            code_m=code_m,
-            phase_cycles=phase_m * per_metre,
+        return replace(
+            arcs,
+            code_m=code_m + range_m,
+            phase_cycles=(phase_m + added_m + range_m) * per_metre,
             doppler_hz=source.doppler_hz - (rate_m_s - reception.sight.rate_m_s[master, column]) * per_metre,
-            strength_dbhz=source.strength_dbhz,
-            locked_since_ns=np.maximum(source.locked_since_ns, restarted_ns),
-            half_cycle=source.half_cycle,
+            locked_since_ns=since_ns,
         )
 
 

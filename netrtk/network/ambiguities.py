@@ -1,7 +1,7 @@
 """All the baselines together: which exist, which to believe, and the levels that they give."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
@@ -11,24 +11,31 @@ from netrtk.network.baseline import Baseline, Coordinates, Forecaster, Solution
 from netrtk.network.carriers import CARRIERS, SATELLITES, groups_of
 from netrtk.network.closure import misclosed
 from netrtk.network.levelling import Levels, fixed_integers, level
+from netrtk.network.renewal import renewed
 from netrtk.network.screening import Screened
 from netrtk.network.topology import Edge, nearest, triangulate
 from netrtk.network.tracks import NO_ARC
 
-# Float ambiguities improve slowly, so on their account alone the levels are renewed only this often.
-_RENEWAL_S = 30.0
+# Float ambiguities and the geometry change slowly, so on their account alone the levels are renewed only this often.
+_RENEWAL_S = 60.0
 # A satellite below this is only just rising, and can wait for its baseline's next turn.
 _SIN_URGENT = float(np.sin(np.radians(9.0)))
 
 
 class Ambiguities:
-    def __init__(self, station_count: int) -> None:
+    def __init__(self) -> None:
         self.misplaced_m: dict[int, Floats] = {}  # by station: where its phases put it, less its coordinates
         self._baselines: dict[Edge, Baseline] = {}
         self._membership: tuple[bytes, frozenset[int]] | None = None
-        self._arcs = np.full((station_count, SATELLITES, CARRIERS), NO_ARC)
+        self._arcs = np.zeros((0, SATELLITES, CARRIERS), np.int64)
         self._levels: Levels | None = None
         self._levelled_for: object = None
+
+    def renew(self, count: int, changed: Collection[int]) -> None:
+        self._arcs = renewed(self._arcs, count, changed, NO_ARC)
+        self._baselines = {edge: b for edge, b in self._baselines.items() if set(edge).isdisjoint(changed)}
+        self.misplaced_m = {station: m for station, m in self.misplaced_m.items() if station not in changed}
+        self._membership = self._levels = None
 
     @property
     def solutions(self) -> Mapping[Edge, Solution]:

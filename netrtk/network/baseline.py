@@ -15,7 +15,7 @@ from netrtk.network.carriers import CARRIERS, SATELLITES
 from netrtk.network.cascade import Cascade
 from netrtk.network.float_filter import OFFSET, Differences, FloatFilter
 from netrtk.network.gaussian import EXACT, Gaussian, best_of_groups, differences
-from netrtk.network.screening import SIMULTANEOUS_S, Screened
+from netrtk.network.screening import Screened
 from netrtk.network.topology import Edge
 from netrtk.network.tracks import NO_ARC
 
@@ -25,12 +25,17 @@ _URGENT_FOR_S = 60.0
 _SIN_USED_BY_ROVERS = float(np.sin(np.radians(10.0)))
 # A satellite whose integers failed a loop is left float for this long, so that it does not fail again at once.
 _BARRED_S = 60.0
-# When this share of the satellites jumps together, the antenna has moved or the model is wrong: all starts afresh.
-_UPSET_SHARE = 0.4
+# Integers from the first minutes rest on a guess of the errors. If that proves too low, they must earn their place again.
+_YOUTH_S = 900.0
+# When this share of the satellites jumps together, the antenna may have moved.
+_UPSET_SHARE = 0.25
 # Coordinates this far off spoil a rover's position. Smaller errors are estimated as a term of the error model.
 _DISPLACED_M = 0.15
 _DISPLACED_CHI2 = 40.0
+# The variance of the coordinates is multiplied by a doubt. It rises in proportion to a test statistic above the usual,
+# or tenfold when no integers fit, up to a deviation of about half a metre.
 _USUAL_CHI2 = 8.0
+_DOUBT_GROWTH, _DOUBT_DECAY, _MOST_DOUBT = 10.0, 0.8, 3000.0
 
 # The single-difference ionosphere that the network expects on an edge, for the satellites in these columns.
 Forecaster = Callable[[Screened, Edge, Ints], Gaussian | None]
@@ -77,7 +82,9 @@ class Baseline:
         self.solution: Solution | None = None
         self._filter, self._cascade = FloatFilter(), Cascade()
         self._ran: GpsTime | None = None
+        self._errors: tuple[object, BaselineErrors] | None = None
         self._urgent_until = GpsTime(0)
+        self._doubt, self._age_s = 1.0, 0.0
         self._interval_s = _URGENT_S
         self._barred_until_ns = np.zeros(SATELLITES, np.int64)
 
@@ -94,7 +101,7 @@ class Baseline:
             self.solution = replace(self.solution, arcs=np.where(withdrawn, NO_ARC - 1, self.solution.arcs))
 
     def is_due(self, screened: Screened) -> bool:
-        if max(screened.age_s[self.edge[0]], screened.age_s[self.edge[1]]) > SIMULTANEOUS_S:
+        if not (screened.fresh[self.edge[0]] and screened.fresh[self.edge[1]]):
             return False
         return self._ran is None or screened.time.slot(self._interval_s) > self._ran.slot(self._interval_s)
 
@@ -108,7 +115,10 @@ class Baseline:
             self.solution = None
             return
         data = self._differences(screened, arcs, columns)
-        errors = BaselineErrors.of(model, screened, self.edge, columns)
+        occasion = model, data.satellites.tobytes(), screened.time.slot(_BUSY_S)
+        if self._errors is None or self._errors[0] != occasion:
+            self._errors = occasion, BaselineErrors.of(model, screened, self.edge, columns)
+        errors = self._errors[1]
         try:
             self._filter_epoch(data, errors, elapsed_s, lambda: forecaster(screened, self.edge, columns))
             self.solution = self._solve(data, errors, screened.time)
@@ -137,7 +147,13 @@ class Baseline:
         if not surviving.all():
             # The atmosphere that was known through the old integers carries a slipped satellite to its new ones.
             self._filter.constrain(*self._cascade.retire(surviving))
+            broken = np.intersect1d(self._filter.signals[~surviving] // CARRIERS, data.satellites)
+            if len(broken) > max(2, _UPSET_SHARE * len(data.satellites)):
+                self._filter.forget_offset()
         self._filter.predict(data, errors, elapsed_s, forecast)
+        self._age_s += elapsed_s
+        if self._filter.allow_for_rise(data, errors) and self._age_s < _YOUTH_S:
+            self._cascade.release(data.satellites)
         slipped = self._filter.update(data, errors, elapsed_s)
         self._cascade.release(slipped)
         if len(slipped) > max(2, _UPSET_SHARE * len(data.satellites)):
@@ -148,19 +164,16 @@ class Baseline:
     def _solve(self, data: Differences, errors: BaselineErrors, time: GpsTime) -> Solution:
         signals, count = self._filter.signals, len(self._filter.signals)
         floats = self._filter.state.select(np.concatenate([self._filter.ambiguities, OFFSET]))
-        offset = floats.select(count + OFFSET)
-        chi2 = float(offset.mean @ np.linalg.solve(offset.covariance + errors.coordinates_m2, offset.mean))
-        coordinates = _judge(offset, chi2)
-        # The more the data contradict the coordinates, the less those count.
-        trust_m2 = errors.coordinates_m2 * max(1.0, chi2 / _USUAL_CHI2)
-        floats = floats.given(np.eye(3, count + 3, count), np.zeros(3), trust_m2).select(np.arange(count))
-
         sin_elevation = data.sin_elevation[np.nonzero(data.arcs != NO_ARC)[0]]
         allowed = self._barred_until_ns[signals // CARRIERS] <= time.ns
-        if coordinates is Coordinates.DISAGREE:
-            self._cascade.release(data.satellites)
-            allowed[:] = False
-        estimate = self._cascade.resolve(signals, floats, sin_elevation, allowed)
+        doubt = max(self._doubt, _chi2(floats.select(count + OFFSET), errors) / _USUAL_CHI2)
+        trust_m2 = doubt * errors.coordinates_m2
+        floats = floats.given(np.eye(len(OFFSET), len(floats.mean), count), np.zeros(len(OFFSET)), trust_m2)
+        estimate = self._cascade.resolve(time, signals, floats, sin_elevation, allowed)
+        offset, estimate = _without_prior(estimate.select(count + OFFSET), trust_m2), estimate.select(np.arange(count))
+        # Lanes that fit no integers may mean wrong coordinates, so the next try leans on those less.
+        suspicion = min(_DOUBT_GROWTH * doubt, _MOST_DOUBT) if self._cascade.contradicted else doubt * _DOUBT_DECAY
+        self._doubt = max(1.0, min(suspicion, _MOST_DOUBT), _chi2(offset, errors) / _USUAL_CHI2)
 
         lanes, held = self._cascade.lanes, self._cascade.held
         merit = 4 * held[lanes.first] + held[lanes.partner] + 2 * held + sin_elevation
@@ -169,11 +182,21 @@ class Baseline:
         fixed = double.covariance.diagonal() < 100 * EXACT
         cycles = np.where(fixed, np.round(double.mean), double.mean)
         arcs = data.arcs[data.arcs != NO_ARC]
-        return Solution(self.edge, signals, arcs, cycles, fixed, double.covariance, offset.mean, coordinates)
+        return Solution(self.edge, signals, arcs, cycles, fixed, double.covariance, offset.mean, _judge(offset, errors))
 
 
-def _judge(offset: Gaussian, chi2: float) -> Coordinates:
+def _chi2(offset: Gaussian, errors: BaselineErrors) -> float:
+    return float(offset.mean @ np.linalg.solve(offset.covariance + errors.coordinates_m2, offset.mean))
+
+
+def _judge(offset: Gaussian, errors: BaselineErrors) -> Coordinates:
     distance_m, deviation_m = float(np.linalg.norm(offset.mean)), float(np.sqrt(offset.covariance.trace()))
-    if distance_m > _DISPLACED_M and chi2 > _DISPLACED_CHI2:
+    if distance_m > _DISPLACED_M and _chi2(offset, errors) > _DISPLACED_CHI2:
         return Coordinates.DISAGREE
-    return Coordinates.AGREE if distance_m + deviation_m < _DISPLACED_M else Coordinates.UNPROVEN
+    return Coordinates.AGREE if np.hypot(distance_m, deviation_m) < _DISPLACED_M else Coordinates.UNPROVEN
+
+
+def _without_prior(offset: Gaussian, prior_m2: Floats) -> Gaussian:
+    """What the data alone say, given an estimate that also leaned on a prior of zero."""
+    gain = prior_m2 @ np.linalg.inv(prior_m2 - (1 - 1e-9) * offset.covariance)
+    return Gaussian(gain @ offset.mean, gain @ offset.covariance)

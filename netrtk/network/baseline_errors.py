@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covariance.default import VERTICAL_STRETCH, wet_mapping
+from covariance.default import wet_mapping
 from covariance.model import Cause, ErrorModel
+from covariance.rays import Rays
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.network.screening import Screened
 from netrtk.network.smoothing import code_growth
@@ -32,7 +33,7 @@ class Process:
 @dataclass(frozen=True, slots=True)
 class BaselineErrors:
     ionosphere: Process  # (satellite,), at 1575.42 MHz
-    path: Process  # (satellite,)
+    path: Process  # (satellite,), turbulence and orbit
     zenith: Process  # (1,)
     coordinates_m2: Floats  # (3, 3)
     phase_m2: Floats  # (satellite,)
@@ -44,13 +45,10 @@ class BaselineErrors:
         count = len(columns)
         rays = screened.rays(np.repeat(edge, count), np.tile(columns, 2))
         sums = {cause: [np.eye(count) * _FLOOR_M2, np.eye(count) * _FLOOR_M2 / 1000] for cause in Cause}
-        coordinates_m2 = _FLOOR_M2
         for term in model.terms:
             if term.cause is Cause.COORDINATES:
-                coordinates_m2 += term.variances_m2(rays)[[0, -1]].sum()
                 continue
-            both = term(rays, rays)
-            single = both[:count, :count] + both[count:, count:] - both[:count, count:] - both[count:, :count]
+            single = between_ends(term(rays, rays))
             sums[term.cause][0] += single
             sums[term.cause][1] += single * (2 / term.lifetime_s)
         mapping = wet_mapping(rays).reshape(2, count).mean(axis=0)
@@ -59,10 +57,24 @@ class BaselineErrors:
         code_m2 = screened.code_variance_m2[rays.station] * code_growth(steepness)
         return cls(
             ionosphere=Process(*sums[Cause.IONOSPHERE]),
-            path=Process(*sums[Cause.PATH]),
+            path=Process(*np.add(sums[Cause.TURBULENCE], sums[Cause.ORBIT])),
             zenith=Process(*zenith),
-            coordinates_m2=coordinates_m2 * (np.eye(3) + (VERTICAL_STRETCH**2 - 1) * np.outer(rays.up[0], rays.up[0])),
+            coordinates_m2=_coordinates_m2(model, screened, edge),
             phase_m2=model.noise_m2(rays).reshape(2, count).sum(axis=0),
             code_m2=code_m2.reshape(2, count).sum(axis=0),
             mapping=mapping,
         )
+
+
+def between_ends(covariance_m2: Floats) -> Floats:
+    """Of single differences, from the covariance of one end's rays followed by the other's."""
+    count = len(covariance_m2) // 2
+    rows = covariance_m2[count:] - covariance_m2[:count]
+    return rows[:, count:] - rows[:, :count]
+
+
+def _coordinates_m2(model: ErrorModel, screened: Screened, edge: Edge) -> Floats:
+    """A ray along an axis feels the error of that coordinate alone."""
+    stations, sites = np.repeat(edge, 3), screened.sites
+    axes = Rays(sites.positions_m[stations], sites.height_m[stations], np.tile(np.eye(3), (2, 1)), stations, stations)
+    return between_ends(model.caused_by({Cause.COORDINATES}, axes, axes)) + _FLOOR_M2 * np.eye(3)

@@ -1,5 +1,7 @@
 """The carriers that the network works with, in a fixed order for each system."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from netrtk.gnss.arrays import Bools, Floats, Ints
@@ -7,6 +9,7 @@ from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
 from netrtk.gnss.orbits import KEPLERIAN_SYSTEMS
 from netrtk.gnss.satellites import PER_SYSTEM, System, systems_of
 from netrtk.gnss.signals import BAND_HZ, SIGNAL_COUNT, bands_of, signal_code
+from netrtk.network.renewal import renewed
 
 # RINEX bands. A satellite has at most three of them: BeiDou-3 sends B2a where BeiDou-2 sends B2I.
 _BANDS = {System.GPS: (1, 2, 5), System.GALILEO: (1, 5, 7), System.BEIDOU: (2, 6, 5, 7), System.QZSS: (1, 2, 5)}
@@ -56,19 +59,22 @@ def second_carrier(present: Bools) -> Ints:
 class SignalChoice:
     """One tracking mode for each carrier of a station. Modes can differ by a quarter cycle, so they are never mixed."""
 
-    def __init__(self, station_count: int) -> None:
-        self._chosen = np.full(station_count * GROUPS, -1)
+    def __init__(self) -> None:
+        self._chosen = np.zeros((0, GROUPS), np.int64)
+
+    def renew(self, count: int, changed: Collection[int]) -> None:
+        self._chosen = renewed(self._chosen, count, changed, -1)
 
     def choose(self, stations: Ints, satellites: Ints, signals: Ints, usable: Bools) -> Bools:
         """Which of these rows the network uses."""
-        carriers = carriers_of(satellites, signals)
+        carriers, current = carriers_of(satellites, signals), self._chosen.reshape(-1)
         usable = usable & (carriers >= 0)
         groups = np.where(usable, stations * GROUPS + systems_of(satellites) * CARRIERS + carriers, 0)
-        if np.any(usable & (self._chosen[groups] != signals)):
+        if np.any(usable & (current[groups] != signals)):
             keys, counts = np.unique((groups * SIGNAL_COUNT + signals)[usable], return_counts=True)
             group, signal = np.divmod(keys, SIGNAL_COUNT)
-            merit = np.where(self._chosen[group] == signal, _LOYALTY * counts + 1, counts + _PREFERENCE[signal])
+            merit = np.where(current[group] == signal, _LOYALTY * counts + 1, counts + _PREFERENCE[signal])
             order = np.argsort(merit, kind="stable")
-            self._chosen[group[order]] = signal[order]
-        chosen: Bools = usable & (self._chosen[groups] == signals)
+            current[group[order]] = signal[order]
+        chosen: Bools = usable & (current[groups] == signals)
         return chosen

@@ -10,15 +10,24 @@ from netrtk.ambiguity.partial import fix_partially
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.observations import find
 from netrtk.gnss.satellites import systems_of
+from netrtk.gnss.time import GpsTime
 from netrtk.network.carriers import CARRIERS, SATELLITES
 from netrtk.network.gaussian import EXACT, Gaussian, best_of_groups, differences, inverse_root
+from netrtk.network.scatter import Scatter
 
 _EXTRA_WIDE, _WIDE, _FIRST = range(3)
 # A held integer is released when the float solution moves this far from it, and is sure that it has.
 _DRIFT_CYCLES = 0.4
 _DRIFT_SIGMAS = 3.0
+_LIKELIER_CYCLES = 0.65
 # A pivot with a bias would stop its whole group from fixing, so the highest few take turns.
 _PIVOT_TURNS = 3
+# A few lanes can fit wrong integers by chance, so a stage's first fix must take in this share of the high satellites.
+_QUORUM = 0.7
+_ENOUGH = 9  # or this many
+_SIN_QUORUM = float(np.sin(np.radians(20.0)))
+# One or two satellites may have biases of their own. More that do not fit speak against the model, or the held set.
+_LEAST_OBJECTIONS = 3
 
 
 class Lanes:
@@ -43,7 +52,9 @@ class Cascade:
     def __init__(self) -> None:
         self.lanes = Lanes(np.zeros(0, np.int64))
         self._integers = np.full(SATELLITES * CARRIERS, np.nan)  # by signal
-        self._turn = 0
+        self._turn, self._time = 0, GpsTime(0)
+        self._scatters = Scatter(), Scatter(), Scatter()  # by stage
+        self.contradicted = False  # by the last epoch: several precise lanes were far from any integers
 
     @property
     def held(self) -> Bools:
@@ -64,22 +75,29 @@ class Cascade:
         design = differences(members, pivots[members], len(held)) @ lanes.matrix
         return design, integers[members] - integers[pivots[members]]
 
-    def resolve(self, signals: Ints, floats: Gaussian, sin_elevation: Floats, allowed: Bools) -> Gaussian:
-        """Checks the held integers and fixes more among the allowed. Gives the ambiguities under all of them."""
+    def resolve(
+        self, time: GpsTime, signals: Ints, floats: Gaussian, sin_elevation: Floats, allowed: Bools
+    ) -> Gaussian:
+        """Checks the held integers and fixes more among the allowed. Gives the states under all of them.
+
+        The states begin with the ambiguities of these signals.
+        """
         if not np.array_equal(signals, self.lanes.signals):
             self._adopt(Lanes(signals))
-        self._turn += 1
+        self._turn, self._time = self._turn + 1, time
+        self.contradicted = False
         lanes = self.lanes
-        estimate = floats.transform(lanes.matrix)
+        estimate = floats.transform(_padded(lanes.matrix, len(floats.mean)))
         for stage in (_EXTRA_WIDE, _WIDE, _FIRST):
             due = lanes.stage == stage
+            quorum = 0 if stage == _EXTRA_WIDE else min(_QUORUM * np.sum(due & (sin_elevation > _SIN_QUORUM)), _ENOUGH)
             if stage == _FIRST:
                 ready = np.isin(np.arange(len(signals)), lanes.first[self.held & (lanes.stage == _WIDE)])
                 self._integers[signals[due & ~ready]] = np.nan
                 due &= ready
-            estimate = self._check(estimate, due, sin_elevation)
-            estimate = self._extend(estimate, due, allowed, sin_elevation)
-        return estimate.transform(lanes.inverse)
+            checked = self._check(estimate, due, sin_elevation)
+            estimate = self._extend(checked, due, allowed, sin_elevation, quorum) or estimate
+        return estimate.transform(_padded(lanes.inverse, len(floats.mean)))
 
     def _adopt(self, lanes: Lanes) -> None:
         old = self.lanes
@@ -99,19 +117,24 @@ class Cascade:
             self._integers[lanes.signals[held]] = np.nan  # alone in its group, an integer says nothing
             if not len(members):
                 return estimate
-            integers, design = self._integers[lanes.signals], differences(members, pivots[members], len(held))
+            integers, design = self._integers[lanes.signals], differences(members, pivots[members], len(estimate.mean))
             cross = design @ estimate.covariance
             whitening = inverse_root(cross @ design.T + EXACT * np.eye(len(members)))
             whitened = whitening @ (integers[members] - integers[pivots[members]] - design @ estimate.mean)
-            columns = whitening @ design
+            columns = whitening @ design[:, : len(held)]
             precision = np.maximum((columns**2).sum(axis=0), 1e-12)
             drift_cycles = np.abs(whitened @ columns) / precision
             sigmas = np.where(drift_cycles > _DRIFT_CYCLES, drift_cycles * np.sqrt(precision), 0)
+            # Past half a cycle another integer is likelier, and less proof is needed.
+            sigmas *= np.where(drift_cycles > _LIKELIER_CYCLES, 2, 1)
             if sigmas.max() < _DRIFT_SIGMAS:
                 return estimate.updated(whitening @ cross, whitened)
             self._integers[lanes.signals[sigmas.argmax()]] = np.nan
 
-    def _extend(self, estimate: Gaussian, due: Bools, allowed: Bools, sin_elevation: Floats) -> Gaussian:
+    def _extend(
+        self, estimate: Gaussian, due: Bools, allowed: Bools, sin_elevation: Floats, quorum: float
+    ) -> Gaussian | None:
+        """None if the float lanes outvote the held ones, which are then released."""
         lanes, held = self.lanes, self.held
         wanted = due & allowed & ~held
         if not wanted.any():
@@ -122,11 +145,27 @@ class Cascade:
             merit[pivots[wanted[pivots] & wanted]] -= 1
             pivots = best_of_groups(lanes.groups, merit)
         members = np.flatnonzero(wanted & (pivots != np.arange(len(held))))
-        design = differences(members, pivots[members], len(held))
+        design = differences(members, pivots[members], len(estimate.mean))
         floats = estimate.transform(design)
-        integers = fix_partially(floats.mean, floats.covariance + EXACT * np.eye(len(members)))
-        fixed = np.isfinite(integers)
+        covariance = floats.covariance + EXACT * np.eye(len(members))
+        scatter = self._scatters[int(lanes.stage[wanted][0])]
+        covariance *= scatter.variance_factor(self._time, lanes.signals[members], floats.mean, covariance)
+        integers, objections = fix_partially(floats.mean, covariance)
+        fixed, held_count = np.isfinite(integers), np.count_nonzero(held & due)
+        self.contradicted |= objections >= _LEAST_OBJECTIONS
+        if objections >= max(_LEAST_OBJECTIONS, held_count / 2):
+            self._integers[lanes.signals[due]] = np.nan
+            return None
+        if not held_count and fixed.sum() + len(np.unique(pivots[members[fixed]])) < quorum:
+            return estimate
         pivot_signals = lanes.signals[pivots[members[fixed]]]
         self._integers[pivot_signals] = np.nan_to_num(self._integers[pivot_signals])
         self._integers[lanes.signals[members[fixed]]] = self._integers[pivot_signals] + integers[fixed]
         return estimate.given(design[fixed], integers[fixed], EXACT * np.eye(int(fixed.sum())))
+
+
+def _padded(matrix: Floats, size: int) -> Floats:
+    """Leaves the states after the ambiguities as they are."""
+    padded = np.eye(size)
+    padded[: len(matrix), : len(matrix)] = matrix
+    return padded

@@ -31,6 +31,8 @@ _CODE_LIFETIME_S = 40.0
 _PHASE_LIFETIME_S = 20.0
 # Codes have biases of their own, which no averaging removes. Past this age of an arc they add less and less.
 _CODE_SATURATION_S = 600.0
+# A variance that has grown by this factor was wrong, rather than unsteady.
+_RISE = 3.0
 # Limits on test statistics. The first has up to three degrees of freedom and allows for heavy tails.
 _SLIP_CHI2 = 60.0
 _CODE_OUTLIER_SIGMAS = 5.0
@@ -62,7 +64,7 @@ class FloatFilter:
         self.state = Gaussian(np.zeros(_COMMON), np.diag([_OFFSET_M2] * 3 + [np.nan]))
         self.satellites, self.signals, self._arcs = np.zeros((3, 0), np.int64)
         self._age_s = np.zeros(0)  # (ambiguity,)
-        self._ionosphere_m2 = np.inf  # the lowest level that the ionosphere's states have been held to
+        self._lowest_m2 = [np.inf, np.inf]  # the lowest levels that the ionosphere and the path have been held to
 
     @property
     def ambiguities(self) -> Ints:
@@ -79,6 +81,9 @@ class FloatFilter:
         full = np.zeros((len(cycles), len(self.state.mean)))
         full[:, self.ambiguities] = design
         self.state = self.state.given(full, cycles, EXACT * np.eye(len(cycles)))
+
+    def forget_offset(self) -> None:
+        self.state.covariance[OFFSET, OFFSET] += _OFFSET_M2
 
     def predict(self, data: Differences, errors: BaselineErrors, elapsed_s: float, forecast: Forecast) -> None:
         """Moves on in time, and to the satellites and arcs of these data."""
@@ -103,7 +108,6 @@ class FloatFilter:
                 expected = forecast() if process is errors.ionosphere else None
                 self._start(places, old, expected or Gaussian(np.zeros(len(places)), process.covariance_m2))
         self._age_s += elapsed_s
-        self._allow_for_rise(data, errors)
 
     def update(self, data: Differences, errors: BaselineErrors, elapsed_s: float) -> Ints:
         """Takes in an epoch. Gives the satellites whose phases do not fit, whose ambiguities start afresh."""
@@ -171,20 +175,23 @@ class FloatFilter:
         cross[:, places[new]] = cross[:, places[old]] @ gain.T + prior[new][:, new] - gain @ prior[old][:, new]
         state.covariance[places[new]], state.covariance[:, places[new]] = cross, cross.T
 
-    def _allow_for_rise(self, data: Differences, errors: BaselineErrors) -> None:
-        """When the ionosphere proves stronger than was assumed, takes back what the ambiguities owe to that belief."""
-        prior_m2 = errors.ionosphere.covariance_m2
-        level_m2 = float(np.mean(prior_m2.diagonal() * (0.3 + data.sin_elevation) ** 3))
-        if level_m2 > 3 * self._ionosphere_m2:
-            count, rows = len(data.satellites), np.nonzero(data.arcs >= 0)
-            unseen = np.zeros((len(self.state.mean), count))  # changes of state that no phase would show
-            unseen[_COMMON + np.arange(count), np.arange(count)] = 1
-            unseen[self.ambiguities, rows[0]] = (
-                dispersion(carrier_hz(data.satellites)) / wavelengths_m(data.satellites)
-            )[rows]
-            self.state.covariance += (1 - self._ionosphere_m2 / level_m2) * unseen @ prior_m2 @ unseen.T
-            self._ionosphere_m2 = level_m2
-        self._ionosphere_m2 = min(self._ionosphere_m2, level_m2)
+    def allow_for_rise(self, data: Differences, errors: BaselineErrors) -> bool:
+        """When the atmosphere proves rougher than was assumed, takes back what the ambiguities owe to that belief."""
+        count, rows, risen = len(data.satellites), np.nonzero(data.arcs >= 0), False
+        per_metre = 1 / wavelengths_m(data.satellites)
+        parts = (errors.ionosphere, dispersion(carrier_hz(data.satellites)) * per_metre), (errors.path, -per_metre)
+        for part, (process, cycles) in enumerate(parts):
+            level_m2 = float(np.mean(process.covariance_m2.diagonal() * data.sin_elevation**2))
+            if level_m2 > _RISE * self._lowest_m2[part]:
+                unseen = np.zeros((len(self.state.mean), count))  # changes of state that no phase would show
+                unseen[_COMMON + part * count + np.arange(count), np.arange(count)] = 1
+                unseen[self.ambiguities, rows[0]] = cycles[rows]
+                self.state.covariance += (
+                    (1 - self._lowest_m2[part] / level_m2) * unseen @ process.covariance_m2 @ unseen.T
+                )
+                self._lowest_m2[part], risen = level_m2, True
+            self._lowest_m2[part] = min(self._lowest_m2[part], level_m2)
+        return risen
 
     def _equations(
         self, data: Differences, errors: BaselineErrors, elapsed_s: float

@@ -17,8 +17,10 @@ from netrtk.network.medians import median
 
 # Below this the models fail. Rovers use a mask of 10 or 15 degrees, and ambiguities should be fixed by then.
 SIN_MASK = float(np.sin(np.radians(5.0)))
-# A code this far from the model has a wrong orbit or a wrong millisecond. Biases between systems stay below it.
-_WILD_CODE_M = 1000.0
+# A code this far from the others of its system has a wrong orbit or a wrong millisecond. No ionosphere does that.
+_WILD_CODE_M = 100.0
+# The same for the codes of a whole system against the rest. Receivers' biases between systems stay below it.
+_WILD_SYSTEM_M = 1000.0
 # Code positioning is good to ten metres or so. Smaller errors of coordinates are left to the baselines.
 _PLAINLY_WRONG_M = 60.0
 # A position, a clock, and one to spare.
@@ -92,7 +94,7 @@ def reduce(
 
     phase_m = joined("phase_cycles") * SPEED_OF_LIGHT_M_S / frequency_hz - model_m - moved_m[station, column]
     code_m -= moved_m[station, column]
-    sound = (np.abs(misfit_m) < _WILD_CODE_M)[station, column] & np.isfinite(frequency_hz)
+    sound = _are_tame(misfit_m, sky.satellites)[station, column] & np.isfinite(frequency_hz)
     return Reduced(
         source=source[sound],
         station=station[sound],
@@ -106,6 +108,19 @@ def reduce(
         reception_s=reception_s,
         misplaced_m=misplaced_m,
     )
+
+
+def _are_tame(misfit_m: Floats, satellites: Ints) -> Bools:
+    """For the misfits (station, satellite) of codes."""
+    tame: Bools = np.abs(misfit_m) < _WILD_CODE_M
+    if np.array_equal(tame, np.isfinite(misfit_m)):
+        return tame
+    systems = systems_of(satellites)
+    for system in np.unique(systems):
+        own_m = misfit_m[:, systems == system]
+        bias_m = median(own_m)[:, None]
+        tame[:, systems == system] |= (np.abs(own_m - bias_m) < _WILD_CODE_M) & (np.abs(bias_m) < _WILD_SYSTEM_M)
+    return tame
 
 
 def _code_position_m(misfit_m: Floats, direction: Floats, satellites: Ints) -> Floats | None:

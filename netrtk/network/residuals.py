@@ -44,12 +44,11 @@ def gather(stations: Ints, screened: Screened, levels: Levels, *, floats: bool) 
         present & (np.bincount(labels[present], minlength=labels.max(initial=0) + 1)[labels] > 1)
     )
     station, (column, carrier) = stations[member], np.divmod(signal, CARRIERS)
-    _, first, ray = np.unique(member * present.shape[1] + column, return_index=True, return_inverse=True)
-    rays = screened.rays(station[first], column[first])
+    samples = phase_samples(screened, station, column, carrier)
     wavelength_m = wavelengths_m(screened.satellites)[column, carrier]
 
     aged = screened.age_s[station] > SIMULTANEOUS_S
-    doubt_m2 = np.diag(aged * (_AGEING_M_S * HOLD_S / np.sqrt(rays.sin_elevation[ray])) ** 2)
+    doubt_m2 = np.diag(aged * (_AGEING_M_S * HOLD_S / np.sqrt(samples.rays.sin_elevation[samples.ray])) ** 2)
     for shares, places, covariance in errors:
         touched = np.flatnonzero(shares[where])
         scale_m, place = (shares[where] * wavelength_m)[touched], places[signal[touched]]
@@ -57,7 +56,7 @@ def gather(stations: Ints, screened: Screened, levels: Levels, *, floats: bool) 
             _FLOAT_INFLATION * np.outer(scale_m, scale_m) * covariance[place][:, place]
         )
     return Residuals(
-        samples=Samples(rays, ray, -dispersion(carrier_hz(screened.satellites)[column, carrier])),
+        samples=samples,
         station=station,
         column=column,
         carrier=carrier,
@@ -66,6 +65,12 @@ def gather(stations: Ints, screened: Screened, levels: Levels, *, floats: bool) 
         satellite_bias=labels[where],
         doubt_m2=doubt_m2,
     )
+
+
+def phase_samples(screened: Screened, station: Ints, column: Ints, carrier: Ints) -> Samples:
+    _, first, ray = np.unique(station * len(screened.satellites) + column, return_index=True, return_inverse=True)
+    factor = -dispersion(carrier_hz(screened.satellites)[column, carrier])
+    return Samples(screened.rays(station[first], column[first]), ray, factor)
 
 
 def _join_islands(stations: Ints, levels: Levels, cycles: Floats, island: Ints) -> list[tuple[Floats, Ints, Floats]]:

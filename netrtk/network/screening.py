@@ -1,7 +1,7 @@
 """The first step: from an epoch of observations to dense, clean residuals."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -84,6 +84,7 @@ class Screened:
     code_m: Floats  # the same
     arcs: Ints  # (station, satellite, carrier); changes at every break of the phase, and is NO_ARC between arcs
     age_s: Floats  # (station,)
+    fresh: Bools  # (station,): its residuals are simultaneous, or late but new
     code_variance_m2: Floats  # (station,), at the zenith
     receptions: tuple[Reception | None, ...]
     misplaced_m: Mapping[int, Floats]  # by station, for coordinates that are wrong by tens of metres or more
@@ -111,21 +112,34 @@ class Screened:
 
 
 class Screener:
-    def __init__(self, stations: Sequence[Station], ephemerides: Ephemerides, antennas: Antennas) -> None:
-        self._stations, self._ephemerides, self._antennas = stations, ephemerides, antennas
-        self._sites = Sites(np.array([station.reference_point_m for station in stations]))
-        self._tracks = Tracks(len(stations))
+    def __init__(self, ephemerides: Ephemerides, antennas: Antennas) -> None:
+        self._ephemerides, self._antennas = ephemerides, antennas
+        self._stations: Sequence[Station] = ()
+        self._indices: Mapping[str, int] = {}
+        self.sites = Sites(np.zeros((0, 3)))
+        self._tracks = Tracks()
         self._trend_m = np.zeros((SATELLITES, CARRIERS))
         self._moments: deque[_Moment] = deque()
-        self._receptions: list[Reception | None] = [None] * len(stations)
+        self._receptions: list[Reception | None] = []
         self._misplaced_m: dict[int, Floats] = {}
         self._now = GpsTime(0)
+
+    def renew(self, stations: Sequence[Station], indices: Mapping[str, int], changed: Collection[int]) -> None:
+        """`indices` names the stations in use, in ascending order. All is forgotten of the changed ones."""
+        self._stations, self._indices = stations, indices
+        self.sites = Sites(np.array([station.reference_point_m for station in stations]).reshape(-1, 3))
+        self._tracks.renew(len(stations), changed)
+        self._receptions += [None] * (len(stations) - len(self._receptions))
+        for index in changed:
+            self._receptions[index] = None
+            self._misplaced_m.pop(index, None)
+        self._moments = deque(replace(moment, sight=self.sites.sight(moment.sky)) for moment in self._moments)
 
     def screen(self, epoch: Epoch) -> Screened:
         self._now = max(self._now, epoch.time)
         by_time: dict[GpsTime, dict[int, Observations]] = {}
-        for index, station in enumerate(self._stations):
-            if (observations := epoch.observations.get(station.name)) is not None:
+        for name, index in self._indices.items():
+            if (observations := epoch.observations.get(name)) is not None:
                 time, last = observations.time.rounded(EPOCH_GRID_S), self._receptions[index]
                 if last is None or time > last.sky.time:
                     by_time.setdefault(time, {})[index] = observations
@@ -145,15 +159,15 @@ class Screener:
             tracked[observations.satellites[observations.satellites < SATELLITES]] = True
         tracked |= np.any(self._tracks.seen_ns[..., 0] >= (time + -LONGEST_GAP_S).ns, axis=0)
         sky = sky.select(np.flatnonzero(tracked[sky.satellites]))
-        moment = _Moment(constellation, sky, self._sites.sight(sky), self._trend_m[sky.satellites])
+        moment = _Moment(constellation, sky, self.sites.sight(sky), self._trend_m[sky.satellites])
         if arrivals:
-            self._trend_m[sky.satellites] += self._take(arrivals, moment, on_time=True)
+            self._trend_m[sky.satellites] = self._take(arrivals, moment, on_time=True)
         self._moments.append(replace(moment, trend_m=self._trend_m[sky.satellites]))
         while time - self._moments[0].sky.time > HOLD_S:
             self._moments.popleft()
 
     def _take(self, arrivals: Mapping[int, Observations], moment: _Moment, on_time: bool) -> Floats:
-        """Gives the change that the stations share."""
+        """Gives the trend, as of these observations."""
         sky, sight = moment.sky, moment.sight
         reduced = reduce(arrivals, self._stations, self._antennas, sky, sight)
         followed = self._tracks.follow(reduced, sky, sight.sin_elevation, moment.trend_m, on_time)
@@ -177,23 +191,25 @@ class Screener:
             )
             self._misplaced_m.pop(index, None)
         self._misplaced_m.update(reduced.misplaced_m)
-        return followed.shared_change_m
+        return followed.trend_m
 
     def _snapshot(self, moment: _Moment) -> Screened:
         time, satellites, tracks = moment.sky.time, moment.sky.satellites, self._tracks
-        latest_ns = np.array([r.sky.time.ns if r else -1 for r in self._receptions])
+        latest_ns = np.array([r.sky.time.ns if r else -1 for r in self._receptions], np.int64)
         age_s = (time.ns - latest_ns) / SECOND_NS
         seen_ns = tracks.seen_ns[:, satellites]
         current = (seen_ns == latest_ns[:, None, None]) & (age_s <= HOLD_S)[:, None, None]
         return Screened(
             sky=moment.sky,
-            sites=self._sites,
+            sites=self.sites,
             direction=moment.sight.direction,
             sin_elevation=moment.sight.sin_elevation,
             phase_m=np.where(current, tracks.phase_m[:, satellites], np.nan),
             code_m=np.where(current, tracks.code_m[:, satellites], np.nan),
             arcs=np.where(seen_ns >= (time + -LONGEST_GAP_S).ns, tracks.arcs[:, satellites], NO_ARC),
             age_s=age_s,
+            fresh=(age_s <= SIMULTANEOUS_S)
+            | np.array([r is not None and r.arrived == time for r in self._receptions], bool),
             code_variance_m2=tracks.smoother.variance_m2,
             receptions=tuple(self._receptions),
             misplaced_m=dict(self._misplaced_m),

@@ -1,11 +1,14 @@
 """Code noise and multipath, measured against the phase."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.combinations import phase_ionosphere_m
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import CARRIERS, SATELLITES, carrier_hz, second_carrier
+from netrtk.network.renewal import renewed
 
 # Longer than multipath's periods, and shorter than the drift of a satellite's code bias with elevation.
 _MEMORY_S = 1200.0
@@ -24,11 +27,17 @@ def code_growth(sin_elevation: Floats) -> Floats:
 class CodeSmoother:
     """Averages code minus phase along each arc. Two carriers take out the ionosphere, so the mean never diverges."""
 
-    def __init__(self, station_count: int) -> None:
-        shape = station_count, SATELLITES, CARRIERS
-        self._mean_m, self._weight, self._identity = np.zeros(shape), np.zeros(shape), np.full(shape, -1)
-        self.variance_m2 = np.full(station_count, _TYPICAL_DEVIATION_M**2)  # of each station's code at the zenith
-        self._samples = np.full(station_count, _LEVEL_SAMPLES / 50)
+    def __init__(self) -> None:
+        self._mean_m, self._weight = np.zeros((2, 0, SATELLITES, CARRIERS))
+        self._identity = np.zeros(self._mean_m.shape, np.int64)
+        self.variance_m2 = np.zeros(0)  # of each station's code at the zenith
+        self._samples = np.zeros(0)
+
+    def renew(self, count: int, changed: Collection[int]) -> None:
+        self._mean_m, self._weight = (renewed(values, count, changed, 0) for values in (self._mean_m, self._weight))
+        self._identity = renewed(self._identity, count, changed, -1)
+        self.variance_m2 = renewed(self.variance_m2, count, changed, _TYPICAL_DEVIATION_M**2)
+        self._samples = renewed(self._samples, count, changed, _LEVEL_SAMPLES / 50)
 
     def noise_m(
         self, satellites: Ints, code_m: Floats, phase_m: Floats, arcs: Ints, elapsed_s: Floats, sin_elevation: Floats
@@ -51,10 +60,13 @@ class CodeSmoother:
         self._weight[:, satellites] = np.where(known, weight, old_weight)
         self._identity[:, satellites] = np.where(known, identity, self._identity[:, satellites])
 
-        # A young mean still follows the multipath, and would make the code look better than it is.
-        settled = known & (weight * elapsed_s > own_weight * _MEMORY_S / 10) & continues
-        counts = settled.sum(axis=(1, 2))
-        squares_m2 = (np.minimum(noise_m**2 * own_weight, 25 * self.variance_m2[:, None, None]) * settled).sum((1, 2))
+        # A young mean still follows the multipath, so a young arc's noise can only raise the station's level.
+        squares_m2 = np.minimum(noise_m**2 * own_weight, 25 * self.variance_m2[:, None, None])
+        squares_m2 /= np.maximum(1 - own_weight / weight, 0.5)
+        counted = known & continues & (weight * elapsed_s > own_weight * _MEMORY_S / 10)
+        young = known & continues & ~counted
+        counted |= young & ((squares_m2 * young).sum((1, 2)) > self.variance_m2 * young.sum((1, 2)))[:, None, None]
+        counts, squares_m2 = counted.sum(axis=(1, 2)), (squares_m2 * counted).sum(axis=(1, 2))
         self.variance_m2 = (self.variance_m2 * self._samples + squares_m2) / (self._samples + counts)
         self._samples = np.minimum(self._samples + counts, _LEVEL_SAMPLES)
         return noise_m

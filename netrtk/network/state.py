@@ -11,7 +11,7 @@ from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
 from netrtk.network.baseline import Solution
 from netrtk.network.levelling import Levels
-from netrtk.network.regions import Climate
+from netrtk.network.region import Climate
 from netrtk.network.residuals import Residuals, gather
 from netrtk.network.screening import Screened
 from netrtk.network.self_check import StationCheck
@@ -39,7 +39,7 @@ class Layout:
     screened: Screened
     levels: Levels
     usable: Bools  # (station,)
-    climates: tuple[Climate, ...]  # (station,)
+    climates: Mapping[int, Climate]  # by station
     _cells: dict[int, Cell] = field(default_factory=dict)
 
     def cell(self, master: int) -> Cell:
@@ -60,7 +60,7 @@ class Layout:
 class NetworkState:
     """The network at one epoch. It never changes, so any number of rovers can read it."""
 
-    stations: tuple[Station, ...]
+    stations: tuple[Station, ...]  # by index, with those that have left
     screened: Screened
     layout: Layout
     solutions: Mapping[Edge, Solution]

@@ -1,5 +1,6 @@
 """Each station's phases, followed from epoch to epoch."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from netrtk.gnss.time import SECOND_NS
 from netrtk.network.carriers import CARRIERS, SATELLITES, SignalChoice, carrier_hz, carriers_of, wavelengths_m
 from netrtk.network.medians import median
 from netrtk.network.reduction import SIN_MASK, Reduced
+from netrtk.network.renewal import renewed
 from netrtk.network.slips import find_slips
 from netrtk.network.smoothing import CodeSmoother
 
@@ -27,7 +29,7 @@ class Followed:
     """What following an epoch tells about its observations."""
 
     chosen: Bools  # (row,), the signals that the network uses
-    shared_change_m: Floats  # (satellite, carrier), common to the stations
+    trend_m: Floats  # (satellite, carrier), what the stations have shared of all changes up to this epoch
     code_noise_m: Floats  # (station, satellite, carrier)
     phase_jump_m: Floats  # (station,), whole milliseconds by which the phase has jumped against the code
     slipped_ns: Ints  # (station, satellite), the time of the last slip that the receiver did not flag
@@ -40,18 +42,22 @@ class Tracks:
     residuals from a few seconds apart can still be differenced.
     """
 
-    def __init__(self, station_count: int) -> None:
-        shape = station_count, SATELLITES, CARRIERS
-        self.phase_m, self.code_m = np.zeros(shape), np.zeros(shape)
-        self.seen_ns = np.zeros(shape, np.int64)
-        self.arcs = np.full(shape, NO_ARC)  # rises at every break
-        self.smoother = CodeSmoother(station_count)
-        self._whole_m = np.zeros(shape)
-        self._locks = np.zeros(shape, np.int64)
+    def __init__(self) -> None:
+        shape = 0, SATELLITES, CARRIERS
+        self.phase_m, self.code_m, self._whole_m = np.zeros((3, *shape))
+        self.seen_ns, self._locks = np.zeros((2, *shape), np.int64)
+        self.arcs = np.zeros(shape, np.int64)  # rises at every break
         self._slipped_ns = np.zeros(shape[:2], np.int64)
-        self._jump_m = np.zeros(station_count)
-        self._choice = SignalChoice(station_count)
+        self._jump_m = np.zeros(0)
+        self.smoother, self._choice = CodeSmoother(), SignalChoice()
         self._count = 0
+
+    def renew(self, count: int, changed: Collection[int]) -> None:
+        for name in ("phase_m", "code_m", "_whole_m", "seen_ns", "_locks", "_slipped_ns", "_jump_m"):
+            setattr(self, name, renewed(getattr(self, name), count, changed, 0))
+        self.arcs = renewed(self.arcs, count, changed, NO_ARC)
+        self.smoother.renew(count, changed)
+        self._choice.renew(count, changed)
 
     def follow(self, rows: Reduced, sky: Sky, sin_elevation: Floats, trend_m: Floats, on_time: bool) -> Followed:
         """`trend_m` (satellite, carrier) is as of the last epoch for data on time, and of their own for late ones."""
@@ -96,7 +102,7 @@ class Tracks:
         repaired_m = raw_phase_m - whole_m - self._jump_m[:, None, None]
         steepness = np.maximum(sin_elevation, SIN_MASK)
         noise_m = self.smoother.noise_m(satellites, raw_code_m, repaired_m, arcs, elapsed_s, steepness)
-        return Followed(chosen, shared_m, noise_m, self._jump_m, self._slipped_ns[:, satellites])
+        return Followed(chosen, trend_m + shared_m, noise_m, self._jump_m, self._slipped_ns[:, satellites])
 
     def _phase_clock_m(self, change_m: Floats, code_clock_m: Floats) -> Floats:
         clock_m = median(change_m[..., 0])

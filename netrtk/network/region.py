@@ -1,0 +1,131 @@
+"""The error model of one part of the network, learnt from the residuals there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covariance.collocation import Collocation
+from covariance.estimator import Estimator
+from covariance.model import Cause, ErrorModel
+from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.observations import find
+from netrtk.gnss.time import GpsTime
+from netrtk.network.baseline_errors import between_ends
+from netrtk.network.carriers import CARRIERS, GROUPS, groups_of
+from netrtk.network.gaussian import Gaussian
+from netrtk.network.levelling import Levels
+from netrtk.network.residuals import Residuals, gather, phase_samples
+from netrtk.network.screening import SIMULTANEOUS_S, Screened
+from netrtk.network.self_check import StationCheck, check_station
+from netrtk.network.topology import Edge, nearest
+
+# How often a region learns, by the time since its first data: a cold start cannot wait.
+_SCHEDULE_S = ((60.0, 10.0), (300.0, 30.0), (np.inf, 60.0))
+_LONGEST_CHANGE_S = 130.0
+# The running check corrects the predicted variances within these bounds. It starts as this many differences that fit.
+_CALIBRATION_RANGE = 0.7, 9.0
+_CALIBRATION_PRIOR = 50.0
+
+
+@dataclass(frozen=True, slots=True)
+class Climate:
+    """What is known of the errors around a station."""
+
+    model: ErrorModel
+    calibration: float  # the factor on predicted variances that the running check calls for
+
+
+@dataclass(frozen=True, slots=True)
+class _Lesson:
+    time: GpsTime
+    residuals: Residuals
+    values_m: Floats
+    collocation: Collocation
+    model: ErrorModel
+
+
+class Region:
+    def __init__(self, stations: Ints, core: Ints, estimator: Estimator) -> None:
+        self.climate = Climate(estimator.model, 1.0)
+        self.checks: dict[int, StationCheck] = {}
+        self.stations, self._core, self.estimator = stations, core, estimator
+        self._started: GpsTime | None = None
+        self._earlier: Screened | None = None
+        self._lesson: _Lesson | None = None
+
+    def learn(self, screened: Screened, levels: Levels, usable: Bools) -> None:
+        stations = self.stations[(usable & (screened.age_s <= SIMULTANEOUS_S))[self.stations]]
+        if len(stations) < 2 or not self._is_due(screened.time):
+            return
+        earlier, self._earlier = self._earlier, screened
+        if earlier is None:
+            return
+        elapsed_s = screened.time - earlier.time
+        self.estimator.advance(elapsed_s)
+        if elapsed_s <= _LONGEST_CHANGE_S:
+            self._learn_from_changes(stations[earlier.age_s[stations] <= SIMULTANEOUS_S], earlier, screened)
+        residuals, self._lesson = gather(stations, screened, levels, floats=False), None
+        if len(residuals.station):
+            values_m, model = residuals.values_m(screened), self.estimator.model
+            biases = residuals.receiver_bias, residuals.satellite_bias
+            collocation = self.estimator.learn(residuals.samples, values_m, *biases)
+            self._lesson = _Lesson(screened.time, residuals, values_m, collocation, model)
+            self._check(stations, screened.sites.positions_m, self._lesson, elapsed_s)
+        self.climate = Climate(self.estimator.model, self._calibration(stations))
+
+    def forecast(self, screened: Screened, edge: Edge, columns: Ints) -> Gaussian | None:
+        """The edge's single-difference ionosphere, collocated from the fixed residuals last learnt from."""
+        lesson = self._lesson
+        if lesson is None or screened.time - lesson.time > _LONGEST_CHANGE_S:
+            return None
+        samples, count = lesson.residuals.samples, len(columns)
+        rays = screened.rays(np.repeat(edge, count), np.tile(columns, 2))
+        single = np.eye(count, 2 * count, count) - np.eye(count, 2 * count)
+        terms = [(t, between_ends(t(rays, rays))) for t in lesson.model.terms if t.cause is Cause.IONOSPHERE]
+        cross_m2 = (lesson.model.dispersive_m2(samples.rays, rays) @ single.T)[samples.ray] * samples.dispersion[
+            :, None
+        ]
+        predictor = lesson.collocation.predictor(cross_m2, np.sum([m for _, m in terms], axis=0))
+        # The rays have moved since, and so has the ionosphere.
+        aged_m2 = sum(m * t.renewal(_SCHEDULE_S[-1][1] + (screened.time - lesson.time)) for t, m in terms)
+        covariance_m2 = max(1.0, self.climate.calibration) * predictor.covariance_m2 + aged_m2 + 1e-8 * np.eye(count)
+        return Gaussian(predictor.weights @ lesson.values_m, covariance_m2)
+
+    def _is_due(self, time: GpsTime) -> bool:
+        if self._started is None or self._earlier is None:
+            self._started = time
+            return True
+        interval_s = next(interval_s for until_s, interval_s in _SCHEDULE_S if time - self._started <= until_s)
+        return time.slot(interval_s) > self._earlier.time.slot(interval_s)
+
+    def _learn_from_changes(self, stations: Ints, earlier: Screened, screened: Screened) -> None:
+        places, found = find(screened.satellites, earlier.satellites)
+        columns = np.flatnonzero(found)
+        now, before = np.ix_(stations, columns), np.ix_(stations, places[found])
+        unbroken = screened.arcs[now] == earlier.arcs[before]
+        change_m = np.where(unbroken, screened.phase_m[now] - earlier.phase_m[before], np.nan)
+        # Two carriers hold both parts of the atmosphere; a third would only double the work.
+        known = np.isfinite(change_m)
+        member, column, carrier = where = np.nonzero(known & (known.cumsum(axis=2) <= 2))
+        if len(member):
+            samples = phase_samples(screened, stations[member], columns[column], carrier)
+            receiver_bias = member * GROUPS + groups_of(screened.satellites[columns])[column, carrier]
+            biases = receiver_bias, column * CARRIERS + carrier
+            self.estimator.learn_from_changes(samples, change_m[where], *biases, screened.time - earlier.time)
+
+    def _check(self, stations: Ints, positions_m: Floats, lesson: _Lesson, elapsed_s: float) -> None:
+        for station in np.intersect1d(stations, self._core).tolist():
+            neighbour = int(nearest(positions_m, positions_m[station], stations[stations != station], 1)[0])
+            evidence = lesson.residuals, lesson.values_m, lesson.collocation
+            if check := check_station(station, neighbour, *evidence, self.checks.get(station), elapsed_s):
+                self.checks[station] = check
+
+    def _calibration(self, stations: Ints) -> float:
+        """Stations that are predicted well count most: they lie between others, as rovers do."""
+        checks = [self.checks[station] for station in stations.tolist() if station in self.checks]
+        if not checks:
+            return 1.0
+        weights = [check.weight * (check.error_ratio / max(check.network_error_m, 1e-4)) ** 2 for check in checks]
+        variance = float(np.average([check.error_ratio**2 for check in checks], weights=np.add(weights, 1e-9)))
+        belief = 1 / (1 + _CALIBRATION_PRIOR / sum(check.weight for check in checks))
+        return float(np.clip(1 + belief * (variance - 1), *_CALIBRATION_RANGE))
