@@ -54,7 +54,7 @@ class Limits:
     farewell_s: float = 2.0  # for a client to take its last bytes and hang up
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Offer:
     name: str
     mountpoint: Mountpoint
@@ -106,6 +106,11 @@ class Caster:
         if name.upper() in self._offers:
             raise SetupError(f"two mountpoints are named {name}")
         self._offers[name.upper()] = _Offer(name, mountpoint, public or not self._check_login)
+
+    def set_public(self, is_public: Callable[[str], bool]) -> None:
+        """Asks about each mountpoint's name. Rovers that are connected stay."""
+        for offer in self._offers.values():
+            offer.public = is_public(offer.name) or not self._check_login
 
     def remove(self, name: str) -> None:
         """Drops its rovers, who leave the mountpoint shortly after."""

@@ -37,6 +37,11 @@ class AccountCache:
         self._ready, self._closed = threading.Event(), threading.Event()
         threading.Thread(target=self._run, name="accounts", daemon=True).start()
 
+    @property
+    def has_none(self) -> bool:
+        """Whether it is known that there are no accounts."""
+        return self._ready.is_set() and not self._accounts
+
     def wait_ready(self, timeout_s: float) -> bool:
         """Whether the accounts have been read."""
         return self._ready.wait(timeout_s)

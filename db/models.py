@@ -103,8 +103,9 @@ class HealthRow(Base):
     satellites: Mapped[int]
     skipped_bytes: Mapped[int]
     skipped_frames: Mapped[int]
-    dispersive_error_m: Mapped[float | None]
-    non_dispersive_error_m: Mapped[float | None]
+    network_error_m: Mapped[float | None]
+    nearest_error_m: Mapped[float | None]
+    error_ratio: Mapped[float | None]
 
 
 class CovarianceRow(Base):

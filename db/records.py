@@ -76,8 +76,9 @@ class Health:
     satellites: int = 0
     skipped_bytes: int = 0
     skipped_frames: int = 0
-    dispersive_error_m: float | None = None  # leave-one-out
-    non_dispersive_error_m: float | None = None
+    network_error_m: float | None = None  # RMS, after the prediction from the other stations
+    nearest_error_m: float | None = None  # RMS, against the nearest other station without corrections
+    error_ratio: float | None = None  # of the network's errors to their predicted size
 
 
 @dataclass(frozen=True, slots=True)

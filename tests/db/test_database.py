@@ -109,7 +109,7 @@ def test_a_history_is_selected_by_name_and_time_in_utc(database):
 
 def test_numpys_numbers_and_missing_figures_are_stored(database):
     database.write([Health(NOON, "A", math.inf, np.int64(3), 0, 0, 0, np.float32(0.5), math.nan)])
-    assert database.health() == [Health(NOON, "A", None, 3, dispersive_error_m=0.5)]
+    assert database.health() == [Health(NOON, "A", None, 3, network_error_m=0.5)]
 
 
 def test_a_strangers_text_is_stored_safely(database):

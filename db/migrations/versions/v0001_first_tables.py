@@ -44,7 +44,7 @@ def upgrade() -> None:
         "station_health",
         *_required(id=_SERIAL, time=_TIME, station=_NAME, epochs=_COUNT, satellites=_COUNT),
         *_required(skipped_bytes=_COUNT, skipped_frames=_COUNT),
-        *_optional(data_age_s=_FIGURE, dispersive_error_m=_FIGURE, non_dispersive_error_m=_FIGURE),
+        *_optional(data_age_s=_FIGURE, network_error_m=_FIGURE, nearest_error_m=_FIGURE, error_ratio=_FIGURE),
         indexes=["time", "station time"],
     )
     _table(
