@@ -24,7 +24,15 @@ _SYSTEM_NAMES = {
 
 
 def describe(
-    mountpoint: str, name: str, position_m: Floats, msm: int, systems: Iterable[System], *, virtual: bool
+    mountpoint: str,
+    name: str,
+    position_m: Floats,
+    msm: int,
+    systems: Iterable[System],
+    frame: str | None,
+    *,
+    wants_gga: bool = False,
+    virtual: bool = False,
 ) -> Stream:
     ordered = sorted(systems, key=MESSAGE_BASE.__getitem__)
     messages = [f"{number}({STATION_INTERVAL_S})" for number in STATION_MESSAGES]
@@ -37,8 +45,8 @@ def describe(
         systems="+".join(_SYSTEM_NAMES[system] for system in ordered),
         latitude_deg=float(np.degrees(latitude_rad)),
         longitude_deg=float(np.degrees(longitude_rad)),
-        wants_gga=virtual,
+        wants_gga=wants_gga or virtual,
         network_solution=virtual,
         generator="netrtk",
-        remark="In the frame and at the epoch of the station coordinates",
+        remark=frame or "In the frame and at the epoch of the station coordinates",
     )

@@ -2,20 +2,28 @@
 
 import asyncio
 import logging
-import signal
 from collections.abc import Iterable
-from contextlib import suppress
+from pathlib import Path
 
+from netrtk.engine import Engine
 from netrtk.gnss.observations import Epoch
 from netrtk.service.pace import paced
 from netrtk.service.server import Service
+from netrtk.service.stopping import Stop
+from netrtk.sources.network import Network
 
 log = logging.getLogger(__name__)
 
 
 def run_replay(service: Service, epochs: Iterable[Epoch], *, speed: float, host: str, port: int) -> None:
     """Blocks, and takes SIGINT and SIGTERM meanwhile, so it belongs in the main thread."""
-    asyncio.run(_until_signalled(service, epochs, speed, host, port))
+
+    async def run() -> None:
+        stop = Stop()
+        async with service.listening(host, port):
+            await stop.run(play(service, epochs, speed))
+
+    asyncio.run(run())
 
 
 async def play(service: Service, epochs: Iterable[Epoch], speed: float) -> None:
@@ -23,18 +31,32 @@ async def play(service: Service, epochs: Iterable[Epoch], speed: float) -> None:
         await service.push(epoch)
 
 
-async def _until_signalled(service: Service, epochs: Iterable[Epoch], speed: float, host: str, port: int) -> None:
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        with suppress(NotImplementedError):  # on Windows, where asyncio turns Ctrl-C into a cancellation
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with service.listening(host, port):
-        playing, stopped = asyncio.create_task(play(service, epochs, speed)), asyncio.create_task(stop.wait())
-        try:
-            await asyncio.wait([playing, stopped], return_when=asyncio.FIRST_COMPLETED)
-            if playing.done():
-                playing.result()
-            log.info("Stopping on a signal" if stop.is_set() else "The recording has ended")
-        finally:
-            playing.cancel()
-            stopped.cancel()
+async def replay(network: Network, *, speed: float, loop: bool, host: str, port: int, state: Path | None) -> None:
+    """With `state` it has the accounts, the history and the covariances of that folder."""
+    stop = Stop()
+    if state is None:
+        service = Service(_engine(network), network.stations)
+        async with service.listening(host, port):
+            await stop.run(_rounds(service, network, speed, loop))
+        return
+    from netrtk.service.keeping import keeping  # the database takes half a second to import
+
+    async with keeping(state, _engine(network), network.stations, [host]) as kept:
+        for station in network.stations:
+            kept.history.station(station, "recording")
+        async with kept.service.listening(host, port):
+            await stop.run(_rounds(kept.service, network, speed, loop), kept.tend())
+
+
+async def _rounds(service: Service, network: Network, speed: float, loop: bool) -> None:
+    await play(service, network.epochs(), speed)
+    while loop:
+        log.info("The recording starts again")
+        service.restart(_engine(network))
+        await asyncio.sleep(1 / speed)
+        await play(service, network.epochs(), speed)
+    log.info("The recording has ended")
+
+
+def _engine(network: Network) -> Engine:
+    return Engine(network.stations, network.ephemerides, network.antennas)

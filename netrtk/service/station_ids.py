@@ -1,6 +1,5 @@
 """The ids under which rovers know real and virtual stations."""
 
-from collections.abc import Sequence
 from itertools import cycle
 
 from netrtk.errors import InputError
@@ -12,16 +11,16 @@ _MAX_STATIONS = STATION_ID_COUNT - 1024
 
 
 class StationIds:
-    """Real stations count from 1, in the order given. Virtual ones take turns with the remaining ids."""
+    """Real stations count from 1, in the order in which they are asked for. Virtual ones take turns with the rest."""
 
-    def __init__(self, stations: Sequence[Station]) -> None:
-        if len(stations) > _MAX_STATIONS:
-            raise InputError(f"RTCM has ids for {_MAX_STATIONS} real stations, not {len(stations)}; split the network.")
-        self._real = {station.name: number for number, station in enumerate(stations, 1)}
-        self._virtual = cycle(range(len(stations) + 1, STATION_ID_COUNT))
+    def __init__(self) -> None:
+        self._real: dict[str, int] = {}
+        self._virtual = cycle(range(_MAX_STATIONS + 1, STATION_ID_COUNT))
 
     def real(self, station: Station) -> int:
-        return self._real[station.name]
+        if station.name not in self._real and len(self._real) == _MAX_STATIONS:
+            raise InputError(f"RTCM has ids for only {_MAX_STATIONS} real stations. Split the network.")
+        return self._real.setdefault(station.name, len(self._real) + 1)
 
     def new_virtual(self, replacing: int | None) -> int:
         return next(number for number in self._virtual if number != replacing)

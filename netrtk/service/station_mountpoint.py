@@ -11,6 +11,7 @@ from netrtk.gnss.observations import Observations
 from netrtk.gnss.satellites import System, systems_of
 from netrtk.gnss.station import Station
 from netrtk.service.listing import describe
+from netrtk.service.roster import Roster
 
 _MSM = 4
 
@@ -18,8 +19,9 @@ _MSM = 4
 class StationMountpoint:
     """All rovers share one stream, which is encoded once."""
 
-    def __init__(self, name: str, station: Station, station_id: int) -> None:
-        self._name, self._station, self._station_id = name, station, station_id
+    def __init__(self, name: str, station: Station, roster: Roster) -> None:
+        self.name, self.station = name, station
+        self._roster, self._station_id = roster, roster.ids.real(station)
         self._encoder = StreamEncoder(_MSM)
         self._rovers: set[Connection] = set()
         self._latest: Observations | None = None
@@ -31,12 +33,12 @@ class StationMountpoint:
 
     @property
     def stream(self) -> Stream:
-        position_m = np.array(self._station.marker_m)
-        return describe(self._name, self._station.name, position_m, _MSM, self.systems, virtual=False)
+        position_m = np.array(self.station.marker_m)
+        return describe(self.name, self.station.name, position_m, _MSM, self.systems, self._roster.frame)
 
     def join(self, rover: Connection) -> None:
         self._rovers.add(rover)
-        rover.send(encode_station(self._station, self._station_id, virtual=False))
+        rover.send(encode_station(self.station, self._station_id, virtual=False))
 
     def locate(self, rover: Connection, position: Position) -> None:
         """A real station is the same wherever the rover is."""
@@ -44,9 +46,14 @@ class StationMountpoint:
     def leave(self, rover: Connection) -> None:
         self._rovers.remove(rover)
 
+    def restart(self) -> None:
+        self._encoder, self._latest = StreamEncoder(_MSM), None
+
     def publish(self, observations: Observations) -> None:
+        if self._latest and observations.time <= self._latest.time:
+            return
         self._latest = observations
         if self._rovers:
-            frames = self._encoder.encode(self._station, self._station_id, observations, virtual=False)
+            frames = self._encoder.encode(self.station, self._station_id, observations, virtual=False)
             for rover in self._rovers:
                 rover.send(frames)

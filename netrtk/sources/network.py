@@ -1,4 +1,4 @@
-"""A NETWORK folder, opened for reading."""
+"""A NETWORK, opened for reading."""
 
 import heapq
 import logging
@@ -7,9 +7,9 @@ from contextlib import ExitStack, closing
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
+from typing import Protocol
 
 from netrtk.errors import InputError
-from netrtk.formats.antex import AntexEntry, read_antex
 from netrtk.formats.rinex.navigation_reader import read_navigation
 from netrtk.formats.station_list import ListedStation, read_station_list
 from netrtk.gnss.antennas import Antennas
@@ -17,6 +17,10 @@ from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.observations import EPOCH_GRID_S, Epoch
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
+from netrtk.sources.archive import ArchiveNetwork
+from netrtk.sources.archive_files import hour_folders
+from netrtk.sources.calibrations import read_calibrations
+from netrtk.sources.configuration import read_settings
 from netrtk.sources.folder import Folder, scan_folder
 from netrtk.sources.names import find_stations, group_by_station
 from netrtk.sources.recording import Recording
@@ -28,12 +32,32 @@ _COVER_STEP_S = 900
 log = logging.getLogger(__name__)
 
 
-class Network:
+class Network(Protocol):
     """Recorded reference stations, with the ephemerides and calibrations that go with them."""
+
+    stations: tuple[Station, ...]
+    in_force: tuple[Station, ...]  # those that the network consisted of at the epoch that `epochs` gave last
+    antennas: Antennas
+    start: GpsTime
+    end: GpsTime | None
+
+    @property
+    def ephemerides(self) -> Ephemerides:
+        """Holds at least those for the epoch that `epochs` gave last."""
+
+    @property
+    def progress(self) -> float: ...
+
+    def epochs(self) -> Generator[Epoch, None, None]: ...
+
+
+class FolderNetwork:
+    """A folder of RINEX files."""
 
     def __init__(self, recordings: Sequence[Recording], ephemerides: Ephemerides, antennas: Antennas) -> None:
         self._recordings, self.ephemerides, self.antennas = recordings, ephemerides, antennas
         self.stations: tuple[Station, ...] = tuple(recording.station for recording in recordings)
+        self.in_force = self.stations
         files = [file for recording in recordings for file in recording.files]
         self.start: GpsTime = min(file.start for file in files).rounded(EPOCH_GRID_S)
         ends = [end for file in files if (end := file.header.end) and end >= file.start]
@@ -58,11 +82,27 @@ class Network:
 
 
 def open_network(path: Path, exclude: Sequence[str] = ()) -> Network:
-    """The stations in a folder, sorted by name. Of the observation files only the heads are read here."""
+    """A folder of RINEX files, an archive or one of its hours, or the netrtk.toml of a service with an archive."""
+    if is_configuration(path):
+        archive = read_settings(path).archive
+        if not (hours := hour_folders(archive)):
+            raise InputError(f"{path} has no archive in {archive} yet. Run `netrtk serve {path}` first.")
+        return ArchiveNetwork(archive, hours, exclude)
+    if hours := hour_folders(path):
+        return ArchiveNetwork(path, hours, exclude)
+    return _open_folder(path, exclude)
+
+
+def is_configuration(path: Path) -> bool:
+    return path.suffix.lower() == ".toml" and not path.is_dir()
+
+
+def _open_folder(path: Path, exclude: Sequence[str]) -> Network:
+    """The stations are sorted by name. Of the observation files only the heads are read here."""
     folder = scan_folder(path)
     recordings = _recordings(path, folder, exclude)
-    antennas = _antennas(folder.antex, {recording.station.antenna for recording in recordings})
-    network = Network(recordings, _ephemerides(path, folder.navigation), antennas)
+    calibrations = read_calibrations(folder.antex, {recording.station.antenna for recording in recordings})
+    network = FolderNetwork(recordings, _ephemerides(path, folder.navigation), Antennas(calibrations.values()))
     _check_cover(path, network, recordings)
     return network
 
@@ -125,25 +165,6 @@ def _ephemerides(path: Path, files: Sequence[Path]) -> Ephemerides:
             "of the observations."
         )
     return Ephemerides(found)
-
-
-def _antennas(files: Sequence[Path], names: set[str]) -> Antennas:
-    """The mean of a type goes before the calibration of one specimen, and a later file before an earlier one."""
-    entries: list[AntexEntry] = []
-    for file in files:
-        try:
-            entries += read_antex(file, names)
-        except InputError as error:
-            log.warning("%s The file is left out.", error)
-    chosen = {entry.calibration.name: entry for entry in sorted(entries, key=lambda entry: not entry.serial)}
-    for entry in entries:
-        name = entry.calibration.name
-        if name in names and entry.serial and entry.serial != chosen[name].serial:
-            log.warning(
-                "The calibration of antenna %r number %r is not used: all antennas of a type share one, here %s.",
-                *(name, entry.serial, f"number {chosen[name].serial!r}" if chosen[name].serial else "the type's mean"),
-            )
-    return Antennas(entry.calibration for entry in chosen.values())
 
 
 def _covers(ephemerides: Ephemerides, time: GpsTime) -> bool:

@@ -5,6 +5,7 @@ import threading
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
 import pytest
 from pygnssutils import GNSSNTRIPClient
 from pynmeagps import ecef2llh, llh2ecef
@@ -92,7 +93,7 @@ async def test_the_source_table_lists_the_virtual_stations_and_each_real_one(ser
     async with service.listening("127.0.0.1", 0) as port:
         await service.push(epochs[0])
         lines = await table(port)
-    assert list(lines) == ["VRS", "VRS_MSM7", "CT54", "CT55", "SMNE"]
+    assert list(lines) == ["VRS", "VRS_MSM7", "NEAREST", "CT54", "CT55", "SMNE"]
     assert {len(fields) for fields in lines.values()} == {19}
     assert lines["VRS"][4].startswith("1006(10),1008(10),1033(10),1074") and "1077" in lines["VRS_MSM7"][4]
     latitude, longitude, _ = ecef2llh(*station(paris, "SMNE").marker_m)
@@ -105,7 +106,7 @@ async def test_the_source_table_lists_the_virtual_stations_and_each_real_one(ser
 async def test_awkward_station_names_get_mountpoints_of_their_own(engine, paris):
     renamed = [replace(s, name=name) for s, name in zip(paris.stations, ["vrs", "Le Mans", "Le;Mans"], strict=True)]
     async with Service(engine, renamed).listening("127.0.0.1", 0) as port:
-        assert list(await table(port)) == ["VRS", "VRS_MSM7", "vrs_", "Le_Mans", "Le_Mans_"]
+        assert list(await table(port)) == ["VRS", "VRS_MSM7", "NEAREST", "vrs_", "Le_Mans", "Le_Mans_"]
 
 
 @in_event_loop
@@ -180,6 +181,22 @@ async def test_a_rover_far_outside_gets_the_nearest_station_as_itself_and_the_lo
     assert len(far.of_type(1074)) == 3
     assert [m.payload for m in messages(far.stream)[3:]] == [m.payload for m in messages(direct.stream)[3:]]
     assert caplog.text.count("gets station 'CT54' without corrections") == 1
+
+
+@in_event_loop
+async def test_nearest_changes_station_only_when_another_is_clearly_nearer(service, epochs, paris):
+    start_m, end_m = (np.array(station(paris, name).marker_m) for name in ("SMNE", "CT54"))
+    along = (end_m - start_m) / np.linalg.norm(end_m - start_m)
+    async with service.listening("127.0.0.1", 0) as port:
+        rover = await Rover().start(port, "NEAREST")
+        # Each metre past the middle makes one station two metres nearer than the other.
+        for past_middle_m, epoch in zip([-1500, 900, 1100, -900, -1100], epochs, strict=False):
+            await rover.report(*ecef2llh(*((start_m + end_m) / 2 + past_middle_m * along)))
+            await service.push(replace(epoch, observations={n: epoch.observations[n] for n in ("SMNE", "CT54")}))
+    await rover.ended
+    places = {message.DF003: place_m(message) for message in rover.of_type(1006)}
+    expected = [station(paris, name).reference_point_m for name in ("SMNE", "SMNE", "CT54", "CT54", "SMNE")]
+    assert np.allclose([places[message.DF003] for message in rover.of_type(1074)], expected, rtol=0, atol=0.001)
 
 
 @in_event_loop

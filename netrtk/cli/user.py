@@ -1,0 +1,161 @@
+"""netrtk user: the rovers' accounts. A running service follows each change within seconds."""
+
+import getpass
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, time, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from caster.sourcetable import mountpoint_name
+from db.errors import DatabaseError
+from db.passwords import hash_password
+from db.records import Account
+from netrtk.errors import InputError
+from netrtk.service.state_folder import database_location, database_url
+from netrtk.sources.configuration import read_settings
+
+if TYPE_CHECKING:
+    from db.database import Database
+
+user = typer.Typer(no_args_is_help=True, help="Manage the rovers' accounts.")
+
+# Both databases hold it.
+_MOST_CONNECTIONS = 1_000_000
+
+Name = Annotated[str, typer.Argument(metavar="NAME", show_default=False)]
+Config = Annotated[Path | None, typer.Option(metavar="FILE", help="The configuration. By default netrtk.toml.")]
+State = Annotated[Path | None, typer.Option(metavar="DIR", help="The state folder of a replay, instead.")]
+Mountpoints = Annotated[str | None, typer.Option(metavar="A,B|all", help="Those that the account may use.")]
+Connections = Annotated[str | None, typer.Option(metavar="N|any", help="How many rovers may be connected at once.")]
+Expires = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD|never", help="The last day of use, in UTC.")]
+
+
+@user.command()
+def add(
+    name: Name,
+    mountpoints: Mountpoints = None,
+    connections: Connections = None,
+    expires: Expires = None,
+    config: Config = None,
+    state: State = None,
+) -> None:
+    """Add an account. The password is asked for, or read from standard input."""
+    terms = _terms(mountpoints, connections, expires)
+    with _opened(config, state, create=True) as database:
+        database.add_account(Account(name, hash_password(_password()), **terms))
+
+
+@user.command()
+def change(
+    name: Name,
+    password: Annotated[bool, typer.Option("--password", help="Ask for a new one, or read it from input.")] = False,
+    mountpoints: Mountpoints = None,
+    connections: Connections = None,
+    expires: Expires = None,
+    config: Config = None,
+    state: State = None,
+) -> None:
+    """Change an account. What is not named stays."""
+    terms = _terms(mountpoints, connections, expires)
+    if not (terms or password):
+        raise InputError("Nothing to change. Give --password, --mountpoints, --connections or --expires.")
+    with _opened(config, state) as database:
+        database.change_account(name, **terms, **({"password_hash": hash_password(_password())} if password else {}))
+
+
+@user.command()
+def remove(name: Name, config: Config = None, state: State = None) -> None:
+    """Remove an account, and drop its rovers. Its sessions stay in the history."""
+    with _opened(config, state) as database:
+        database.remove_account(name)
+
+
+@user.command("list")
+def list_accounts(config: Config = None, state: State = None) -> None:
+    """List the accounts."""
+    with _opened(config, state) as database:
+        rows = [("name", "mountpoints", "connections", "expires"), *map(_row, database.accounts())]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def _row(account: Account) -> tuple[str, str, str, str]:
+    mountpoints = "all" if account.mountpoints is None else ",".join(sorted(account.mountpoints))
+    last_day = f"{account.expires - timedelta(seconds=1):%Y-%m-%d}" if account.expires else "never"
+    return account.name, mountpoints, str(account.max_connections or "any"), last_day
+
+
+@contextmanager
+def _opened(config: Path | None, state: Path | None, *, create: bool = False) -> Iterator["Database"]:
+    from db.database import Database  # it takes half a second to import
+
+    if config and state:
+        raise InputError("--config and --state both say where the accounts are. Give one.")
+    if state is None:
+        path = config or Path("netrtk.toml")
+        settings = read_settings(path)
+        location = database_location(settings.state, database_url(path, settings))
+    elif create or state.is_dir():
+        location = database_location(state)
+    else:
+        raise InputError(f"--state {state} is not a folder. Give the one that `netrtk serve` is given.")
+    try:
+        with Database(location) as database:
+            yield database
+    except DatabaseError as error:
+        raise InputError(f"{str(error)[0].upper()}{str(error)[1:]}.") from None
+
+
+def _password() -> str:
+    if not sys.stdin.isatty():
+        try:
+            password = sys.stdin.buffer.readline().decode("utf-8-sig").rstrip("\r\n")
+        except UnicodeDecodeError:
+            raise InputError("The password on standard input is not UTF-8. Give it as UTF-8.") from None
+    elif (password := getpass.getpass("Password: ")) != getpass.getpass("Again: "):
+        raise InputError("The two passwords differ. Nothing has changed.")
+    if not password or not password.isprintable():
+        raise InputError("The password is empty or holds a control character. Type one, or give it on standard input.")
+    return password
+
+
+def _terms(mountpoints: str | None, connections: str | None, expires: str | None) -> dict[str, Any]:
+    terms: dict[str, Any] = {}
+    if mountpoints is not None:
+        terms["mountpoints"] = _mountpoints(mountpoints)
+    if connections is not None:
+        terms["max_connections"] = _connections(connections)
+    if expires is not None:
+        terms["expires"] = _expiry(expires)
+    return terms
+
+
+def _mountpoints(text: str) -> frozenset[str] | None:
+    if text.strip().lower() == "all":
+        return None
+    names = frozenset(name.strip() for name in text.split(","))
+    if any(name != mountpoint_name(name) for name in names):
+        raise InputError(f"--mountpoints {text!r} is not a list of names. Write such as VRS,NEAREST, or all.")
+    return names
+
+
+def _connections(text: str) -> int | None:
+    if text.lower() == "any":
+        return None
+    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= _MOST_CONNECTIONS):
+        raise InputError(f"--connections {text!r} is not a limit. Give a whole number from 1, or any.")
+    return int(text)
+
+
+def _expiry(text: str) -> datetime | None:
+    if text.lower() == "never":
+        return None
+    try:
+        return datetime.combine(date.fromisoformat(text) + timedelta(days=1), time(), UTC)
+    except (ValueError, OverflowError):
+        raise InputError(f"--expires {text!r} is not a date. Write YYYY-MM-DD, or never.") from None

@@ -1,0 +1,122 @@
+"""A service with a state folder: accounts, history, and covariances that outlast it."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import ExitStack, asynccontextmanager, closing
+from pathlib import Path
+
+from caster.server import Caster
+from caster.sessions import Session
+from db.account_cache import AccountCache
+from db.database import Database
+from db.errors import SetupError, UnavailableError
+from db.recorder import Recorder
+from db.records import Retention, Startup
+from netrtk.engine import Engine
+from netrtk.errors import InputError
+from netrtk.gnss.station import Station
+from netrtk.network.saved import Document
+from netrtk.network.state import NetworkState
+from netrtk.service.access import Access
+from netrtk.service.binding import is_loopback
+from netrtk.service.history import History
+from netrtk.service.server import Service
+from netrtk.service.state_folder import database_location, held
+
+log = logging.getLogger(__name__)
+
+# A withdrawn account is noticed within this, on top of the cache's own delay.
+_TEND_INTERVAL_S = 0.5
+_SESSION_INTERVAL_S = 60.0
+# Of data time. The coefficients follow the weather over tens of minutes.
+_COVARIANCE_INTERVAL_S = 60
+_ACCOUNTS_WAIT_S = 5.0
+
+
+class KeptService:
+    def __init__(self, engine: Engine, stations: Sequence[Station], access: Access, history: History) -> None:
+        self.access, self.history = access, history
+        self.service = Service(engine, stations, Caster(check_login=access.check, on_session=self._note))
+        self.service.set_public(access.is_public)
+        self.service.after_step = self._after_step
+        self._slot: int | None = None
+
+    async def tend(self) -> None:
+        """Never ends. Holds the rovers to the accounts, and records how their sessions stand."""
+        caster, recorded_s = self.service.caster, time.monotonic()
+        while True:
+            self.service.set_public(self.access.is_public)
+            caster.drop(self.access.is_withdrawn)
+            if time.monotonic() - recorded_s >= _SESSION_INTERVAL_S:
+                recorded_s = time.monotonic()
+                for session in caster.sessions:
+                    self.history.session(session)
+            await asyncio.sleep(_TEND_INTERVAL_S)
+
+    def save_covariances(self) -> None:
+        """Not while the engine works."""
+        if self._slot is not None:
+            self.history.covariances(self.service.engine.saved_covariances())
+
+    def _after_step(self, state: NetworkState) -> None:
+        """Not at the first epoch, when stations may be missing whose saved coefficients would be lost."""
+        slot = state.time.slot(_COVARIANCE_INTERVAL_S)
+        if slot != self._slot:
+            self.save_covariances()
+        self._slot = slot
+
+    def _note(self, session: Session) -> None:
+        self.access.note(session)
+        self.history.session(session)
+
+
+@asynccontextmanager
+async def keeping(
+    state: Path,
+    engine: Engine,
+    stations: Sequence[Station],
+    hosts: Sequence[str],
+    url: str | None = None,
+    retention: Retention | None = None,
+) -> AsyncIterator[KeptService]:
+    """It starts without a database that is down, but then from the default covariances."""
+    with ExitStack() as stack:
+        stack.enter_context(held(state))
+        try:
+            database = stack.enter_context(Database(database_location(state, url), lazy=True))
+            saved = await asyncio.to_thread(_saved_covariances, database)
+        except SetupError as error:
+            raise InputError(f"database: {error}.") from None
+        recorder = stack.enter_context(closing(Recorder(database, retention or Retention())))
+        recorder.record(Startup())
+        accounts = stack.enter_context(closing(AccountCache(database)))
+        if saved is not None:
+            engine.resume_covariances(saved)
+            await asyncio.to_thread(accounts.wait_ready, _ACCOUNTS_WAIT_S)
+        on_loopback = all(map(is_loopback, hosts))
+        if accounts.has_none and not on_loopback:
+            log.warning(
+                "There are no accounts, so only public mountpoints can be used. Add one with `netrtk user add`."
+            )
+        kept = KeptService(engine, stations, Access(accounts, on_loopback), History(recorder))
+        kept.history.event("started", "", f"The service starts, with the database {database.label}")
+        try:
+            yield kept
+        finally:
+            await kept.service.idle()
+            kept.save_covariances()
+            kept.history.event("stopped", "", "The service has stopped")
+
+
+def _saved_covariances(database: Database) -> dict[str, Document] | None:
+    """The newest first, which is the one that counts among regions with the same stations."""
+    try:
+        latest = sorted(database.latest_covariances().values(), key=lambda record: record.time, reverse=True)
+    except UnavailableError as error:
+        log.warning("Starting without accounts and saved covariances: %s", error)
+        return None
+    if latest:
+        log.info("The covariances resume from %s UTC", f"{latest[0].time:%Y-%m-%d %H:%M:%S}")
+    return {record.region: record.document for record in latest}

@@ -1,0 +1,170 @@
+"""The live service: a configuration, kept in force."""
+
+import asyncio
+import logging
+import signal
+import time
+from collections.abc import Sequence
+from contextlib import AsyncExitStack, suppress
+from datetime import timedelta
+from pathlib import Path
+
+from caster.events import Event
+from db.records import Retention
+from netrtk.errors import InputError
+from netrtk.service.archive_writer import ArchiveWriter
+from netrtk.service.binding import open_port
+from netrtk.service.ingest import Ingest
+from netrtk.service.keeping import KeptService, keeping
+from netrtk.service.links import Links
+from netrtk.service.reference_files import ReferenceFiles
+from netrtk.service.setup import Setup, prepare
+from netrtk.service.solver import Solver
+from netrtk.service.station_watch import StationWatch
+from netrtk.service.stopping import Stop
+from netrtk.sources.configuration import read_content
+from netrtk.sources.settings import KeepDays
+
+log = logging.getLogger(__name__)
+
+# The file is taken when it reads the same twice in a row, so that one which is half written is not.
+_POLL_S = 0.5
+_FILES_INTERVAL_S = 10.0
+_HEALTH_INTERVAL_S = 60.0
+# Ephemerides taken between turns of the event loop.
+_BATCH = 200
+
+
+async def serve_live(path: Path, exclude: Sequence[str], host: str | None, port: int | None) -> None:
+    """Runs until SIGINT or SIGTERM. `host` and `port` override the configuration."""
+    stop, reload, content = Stop(), asyncio.Event(), read_content(path)
+    with suppress(NotImplementedError, AttributeError):  # on Windows
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload.set)
+    setup, solver = prepare(path, content, exclude, is_first=True), Solver()
+    settings = setup.settings
+    hosts = settings.caster.host if host is None else [host]
+    store = keeping(settings.state, solver.new_engine(), [], hosts, setup.database_url, _retention(settings.keep_days))
+    async with AsyncExitStack() as stack:
+        kept = await stack.enter_async_context(store)
+        archive = ArchiveWriter(settings.archive, settings.keep_days.archive) if settings.keep_days.archive else None
+        if archive:
+            stack.callback(archive.close)
+        stack.push_async_callback(kept.service.caster.close)
+        live = _Live(path, exclude, setup, kept, Ingest(settings, archive, solver.put))
+        stack.callback(live.close)
+        await live.read_files()
+        live.apply(setup)
+        await live.listen(hosts, settings.caster.port if port is None else port)
+        solving = solver.run(kept.service, kept.history, live.ingest.now_s)
+        await stop.run(solving, kept.tend(), live.follow_file(content, reload), live.report())
+
+
+def _retention(days: KeepDays) -> Retention:
+    history, health = timedelta(days=days.history), timedelta(days=days.health)
+    return Retention(sessions=history, events=history, health=health, covariance=health)
+
+
+class _Live:
+    def __init__(self, path: Path, exclude: Sequence[str], setup: Setup, kept: KeptService, ingest: Ingest) -> None:
+        self._path, self._exclude, self._kept, self.ingest = path, exclude, kept, ingest
+        self._first = self._setup = setup
+        self._watch, self._files = StationWatch(ingest, kept.history), ReferenceFiles()
+        self._links = Links(kept.service.caster.uploads, self._take)
+        self._failing: set[str] = set()
+
+    def apply(self, setup: Setup) -> None:
+        self._setup, settings = setup, setup.settings
+        self.ingest.set_wait(settings.wait_s)
+        self._kept.access.set_public(settings.caster.public)
+        self._kept.service.set_public(self._kept.access.is_public)
+        self._kept.service.set_frame(settings.frame)
+        self._links.set(setup.links)
+        self._watch.set_stations(settings.stations, settings.frame or "")
+        self._offer_stations()
+        if not settings.stations:
+            log.warning("%s has no stations. Add a [stations.NAME] for each; no restart is needed.", self._path)
+
+    async def listen(self, hosts: Sequence[str], port: int) -> None:
+        caster, tls_port = self._kept.service.caster, self._first.settings.caster.tls_port
+        for host in hosts:
+            if tls_port is not None:
+                tls_port = await open_port(caster, host, tls_port, self._first.tls)
+            port = await open_port(caster, host, port)
+
+    async def read_files(self, setup: Setup | None = None) -> None:
+        settings = (setup or self._setup).settings
+        if (calibrations := await asyncio.to_thread(self._files.new_calibrations, settings.antex)) is not None:
+            self._watch.set_calibrations(calibrations)
+        for count, ephemeris in enumerate(await asyncio.to_thread(self._files.new_ephemerides, settings.navigation)):
+            self.ingest.take(ephemeris)
+            if count % _BATCH == 0:
+                await asyncio.sleep(0)
+
+    async def follow_file(self, content: bytes | None, reload: asyncio.Event) -> None:
+        """Never ends."""
+        seen, files_read_s = content, time.monotonic()
+        while True:
+            await asyncio.sleep(_POLL_S)
+            before, seen = seen, await asyncio.to_thread(self._content)
+            if seen == before and (seen != content or reload.is_set()):
+                content = seen
+                reload.clear()
+                await self._reload(content)
+            elif time.monotonic() - files_read_s >= _FILES_INTERVAL_S:
+                files_read_s = time.monotonic()
+                await self.read_files()
+
+    async def report(self) -> None:
+        """Never ends."""
+        while True:
+            await asyncio.sleep(_HEALTH_INTERVAL_S)
+            self._record_health()
+
+    def close(self) -> None:
+        self._links.close()
+        self.ingest.close()
+        self._record_health()
+
+    def _content(self) -> bytes | None:
+        try:
+            return read_content(self._path)
+        except InputError:
+            return None
+
+    async def _reload(self, content: bytes | None) -> None:
+        history = self._kept.history
+        try:
+            content = read_content(self._path) if content is None else content
+            setup = await asyncio.to_thread(prepare, self._path, content, self._exclude, is_first=False)
+            await self.read_files(setup)
+            self._renew_certificate(setup)
+        except (InputError, OSError) as error:
+            history.event("configuration refused", "", f"{error} The earlier configuration stays.", logging.ERROR)
+            return
+        self.apply(setup)
+        if fixed := [key for key, value in setup.fixed().items() if value != self._first.fixed()[key]]:
+            log.warning("%s: the change of %s takes effect at the next start.", self._path, ", ".join(fixed))
+        history.event("configuration reloaded", "", f"{self._path} is reloaded")
+
+    def _renew_certificate(self, setup: Setup) -> None:
+        caster = setup.settings.caster
+        if self._first.tls and caster.certificate:
+            self._first.tls.load_cert_chain(caster.certificate, caster.key, password="")
+
+    def _take(self, name: str, event: Event) -> None:
+        """What one stream sends must not end the others."""
+        try:
+            self._watch.take(name, event)
+            self._offer_stations()
+        except Exception:
+            if name not in self._failing:
+                self._failing.add(name)
+                log.exception("Data of %s are lost to an internal error", name)
+
+    def _offer_stations(self) -> None:
+        if (stations := tuple(self.ingest.intake.stations.values())) != self._kept.service.stations:
+            self._kept.service.set_stations(stations)
+
+    def _record_health(self) -> None:
+        state = self._kept.service.state
+        self._watch.record_health(state.checks if state else {})

@@ -1,0 +1,53 @@
+"""A configuration with its secrets filled in and its files checked: all that can be refused, before any is applied."""
+
+import ssl
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from caster.errors import SetupError
+from caster.tls import server_context
+from netrtk.errors import InputError
+from netrtk.service.links import Link, links_of
+from netrtk.service.reference_files import require_files
+from netrtk.service.state_folder import database_url
+from netrtk.sources.configuration import parse_settings
+from netrtk.sources.settings import Settings
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    settings: Settings
+    links: dict[str, Link]
+    database_url: str | None = field(repr=False)
+    tls: ssl.SSLContext | None
+
+    def fixed(self) -> dict[str, object]:
+        """What a running service cannot change, by key."""
+        settings, caster = self.settings, self.settings.caster
+        return {
+            "state": settings.state,
+            "database": self.database_url,
+            "date": settings.date,
+            "leap_seconds": settings.leap_seconds,
+            "keep_days": settings.keep_days,
+            "caster.host": caster.host,
+            "caster.port": caster.port,
+            "caster.tls_port": caster.tls_port,
+        }
+
+
+def prepare(path: Path, content: bytes, exclude: Sequence[str], *, is_first: bool) -> Setup:
+    """Blocks. An excluded station must exist at first, and may be removed later."""
+    settings = parse_settings(path, content)
+    names, excluded = {name.upper() for name in settings.stations}, {name.strip().upper() for name in exclude}
+    if is_first and (unknown := [name for name in exclude if name.strip().upper() not in names]):
+        raise InputError(f"--exclude {unknown[0]!r} is no station of {path}. It has {', '.join(settings.stations)}.")
+    stations = {name: station for name, station in settings.stations.items() if name.upper() not in excluded}
+    settings = settings.model_copy(update={"stations": stations})
+    require_files(path, settings)
+    try:
+        tls = server_context(settings.caster.certificate, settings.caster.key) if settings.caster.certificate else None
+    except SetupError as error:
+        raise InputError(f"{path}: caster.certificate: {error}") from None
+    return Setup(settings, links_of(path, settings), database_url(path, settings), tls)

@@ -1,0 +1,142 @@
+"""The lines of an archive's journal. docs/service.md describes them."""
+
+import json
+import math
+import re
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from netrtk.errors import InputError
+from netrtk.gnss.antennas import Calibration, Pattern
+from netrtk.gnss.orbits import Ephemeris
+from netrtk.gnss.satellites import satellite_name, satellite_number
+from netrtk.gnss.station import Station, Vector
+from netrtk.gnss.time import GpsTime
+from netrtk.sources.entries import Break, Data, Entry, InForce, Opening
+from netrtk.sources.settings import STREAM_NAME
+
+VERSION = 1
+JOURNAL = "journal.jsonl"
+HOUR_FORMAT = "%Y-%m-%dT%H"
+HOUR_NAME = re.compile(r"\d{4}-\d\d-\d\dT\d\d")
+
+_TIMES = ("toc", "toe", "transmitted")
+
+Document = dict[str, Any]
+
+
+def raw_name(stream: str) -> str:
+    return f"{stream}.rtcm3"
+
+
+def encode_line(at_s: float, entry: Entry, offset: int = 0) -> bytes:
+    """`offset` is where data stand in their stream's raw file."""
+    return json.dumps([at_s, *_encoded(entry, offset)], separators=(",", ":")).encode() + b"\n"
+
+
+def decode_line(line: bytes, read: Callable[[str, int, int], bytes]) -> tuple[float, Entry]:
+    """`read` takes a stream, an offset and a length. Raises ValueError for a damaged line."""
+    try:
+        at_s, kind, *values = json.loads(line)
+        return _number(at_s), _decoded(kind, values, read)
+    except (TypeError, KeyError, IndexError, AttributeError, OverflowError) as error:
+        raise ValueError(str(error)) from error
+
+
+def _encoded(entry: Entry, offset: int) -> list[Any]:
+    match entry:
+        case Data():
+            return ["data", entry.stream, offset, len(entry.data)]
+        case Break():
+            return ["break", entry.stream]
+        case Opening():
+            return ["opening", {"version": VERSION, **_document(entry)}]
+        case InForce():
+            return ["station", entry.stream, entry.station and _document(entry.station)]
+        case Ephemeris():
+            return ["ephemeris", _document(entry) | {"satellite": satellite_name(entry.satellite)}]
+        case Calibration():
+            patterns = [{"frequency_hz": hz, **_document(pattern)} for hz, pattern in entry.patterns.items()]
+            return ["calibration", entry.name, patterns]
+
+
+def _document(item: Opening | Station | Ephemeris | Pattern) -> Document:
+    return {field.name: _plain(getattr(item, field.name)) for field in fields(item)}
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, GpsTime):
+        return value.ns
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _decoded(kind: str, values: list[Any], read: Callable[[str, int, int], bytes]) -> Entry:
+    match kind, values:
+        case "data", [stream, int(offset), int(length)] if offset >= 0 and length >= 0:
+            return Data(stream, read(_name(stream), offset, length))
+        case "break", [stream]:
+            return Break(_name(stream))
+        case "opening", [document]:
+            return _opening(document)
+        case "station", [stream, document]:
+            return InForce(_name(stream), None if document is None else _station(stream, document))
+        case "ephemeris", [document]:
+            return _ephemeris(document)
+        case "calibration", [str(name), [_, *_] as patterns]:
+            return Calibration(name, {_number(pattern["frequency_hz"]): _pattern(pattern) for pattern in patterns})
+    raise ValueError(kind)
+
+
+def _opening(document: Document) -> Opening:
+    if document["version"] != VERSION:
+        raise InputError(f"has format version {document['version']!r}, and this release reads {VERSION}")
+    leap_seconds = None if document["leap_seconds"] is None else int(document["leap_seconds"])
+    clock, wait_s = GpsTime(int(document["clock"])), _number(document["wait_s"])
+    return Opening(str(document["run"]), clock, wait_s, leap_seconds, _time(document["date"]))
+
+
+def _station(name: str, document: Document) -> Station:
+    marker_m, offset_m = _vector(document["marker_m"]), _vector(document["antenna_offset_m"])
+    return Station(name, marker_m, str(document["antenna"]), offset_m, str(document["receiver"]))
+
+
+def _ephemeris(document: Document) -> Ephemeris:
+    values: Document = {name: _time(document.pop(name)) for name in _TIMES}
+    if None in (values["toc"], values["toe"]):
+        raise ValueError("no reference time")
+    values["satellite"] = satellite_number(document.pop("satellite"))
+    values["issue"], values["healthy"] = int(document.pop("issue")), bool(document.pop("healthy"))
+    values |= {name: _number(value) for name, value in document.items()}
+    return Ephemeris(**values)
+
+
+def _pattern(document: Document) -> Pattern:
+    variation_m = np.array(document["variation_m"], float)
+    if variation_m.ndim != 2 or min(variation_m.shape) < 2:
+        raise ValueError("no grid")
+    return Pattern(np.array(_vector(document["offset_m"])), variation_m, _number(document["zenith_step_rad"]))
+
+
+def _name(stream: str) -> str:
+    """It becomes part of a path."""
+    if not STREAM_NAME.fullmatch(stream):
+        raise ValueError("not a stream's name")
+    return stream
+
+
+def _time(ns: int | None) -> GpsTime | None:
+    return None if ns is None else GpsTime(int(ns))
+
+
+def _vector(values: list[float]) -> Vector:
+    x, y, z = map(_number, values)
+    return x, y, z
+
+
+def _number(value: float) -> float:
+    if not math.isfinite(value):
+        raise ValueError("not a number")
+    return float(value)

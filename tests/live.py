@@ -1,0 +1,160 @@
+"""netrtk as a process, with stations and rovers on plain loopback sockets."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from netrtk.formats.rtcm.ephemerides import encode_ephemeris
+from netrtk.formats.rtcm.stream import StreamEncoder
+from tests.ntrip import basic, gga, request
+
+NETRTK = Path(sys.executable).with_name("netrtk")
+PATIENCE_S = 40
+STATION_PASSWORD = "st4tion-s3cret"
+ENVIRONMENT = {**os.environ, "STATION_PASSWORD": STATION_PASSWORD}
+
+
+def wait_for(condition, patience_s=PATIENCE_S):
+    deadline_s = time.monotonic() + patience_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, "it never came about"
+        time.sleep(0.003)
+    return result
+
+
+def netrtk(*arguments, stdin="", cwd=None):
+    command = [NETRTK, *map(str, arguments)]
+    result = subprocess.run(command, input=stdin, capture_output=True, text=True, timeout=120, cwd=cwd, env=ENVIRONMENT)
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def configuration(start, stations, top="", caster=""):
+    """`stations` gives each one's keys; one without a url pushes."""
+    text = f"version = 1\ndate = {start.calendar:%Y-%m-%d}\nwait_s = 2\n{top}\n[caster]\nport = 0\n{caster}\n"
+    for name, keys in stations.items():
+        password = "" if "url" in keys else 'password = "${STATION_PASSWORD}"'
+        text += f"[stations.{name}]\nsilence_s = 60\n{password}\n{keys}\n"
+    return text
+
+
+class Instance:
+    """`netrtk serve`, which is killed on leaving."""
+
+    def __init__(self, *arguments):
+        command, self.log = [NETRTK, "serve", *map(str, arguments)], ""
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=ENVIRONMENT
+        )
+        self._reader = threading.Thread(target=self._read)
+        self._reader.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+        self.process.stderr.close()
+        print(self.log)
+        assert "Traceback" not in self.log and STATION_PASSWORD not in self.log
+
+    def _read(self):
+        for line in self.process.stderr:
+            self.log += line
+
+    def says(self, pattern, times=1):
+        wait_for(lambda: len(re.findall(pattern, self.log)) >= times or not self._reader.is_alive())
+        return re.findall(pattern, self.log)[times - 1]
+
+    @property
+    def port(self):
+        return int(self.says(r"Listening for NTRIP rovers on \S+:(\d+)\n"))
+
+    def stop(self):
+        self.process.terminate()
+        self.end()
+
+    def end(self):
+        assert self.process.wait(PATIENCE_S) == 0
+        self._reader.join()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+        self._reader.join()
+
+
+class Rover:
+    """Records an NTRIP 1 stream. `epochs` has the seconds of the week and the station id of each GPS MSM."""
+
+    def __init__(self, port, mountpoint, position=None, login=None, tls=None, host="127.0.0.1"):
+        self.socket = socket.create_connection((host, port), PATIENCE_S)
+        self.socket = tls.wrap_socket(self.socket, server_hostname=host) if tls else self.socket
+        self.socket.sendall(
+            request(mountpoint, 1, *[basic(*login)] if login else []) + (gga(*position) if position else b"")
+        )
+        self._file, self.stream, self.epochs = self.socket.makefile("rb"), b"", []
+        self.status = int(self._file.readline().replace(b"SOURCETABLE 200", b"X 404").split()[1])
+        self._file.readline()
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self):
+        with self.socket, self._file, suppress(OSError):
+            while self.status == 200 and len(head := self._file.read(3)) == 3:
+                rest = self._file.read(int.from_bytes(head[1:]) + 3)
+                self.stream += head + rest
+                if int.from_bytes(rest[:2]) >> 4 in (1074, 1077):
+                    self.epochs.append(((int.from_bytes(rest[3:7]) >> 2) / 1000, int.from_bytes(rest[1:3]) & 0xFFF))
+
+    @property
+    def is_connected(self):
+        return self._reader.is_alive()
+
+    @property
+    def seconds(self):
+        return [second for second, _ in self.epochs]
+
+    def gets(self, epoch):
+        wait_for(lambda: self.epochs and self.epochs[-1][0] >= epoch.time.seconds_of_week)
+
+
+def source(port, name):
+    """A connection on which a station has logged in to push."""
+    connection = socket.create_connection(("127.0.0.1", port), PATIENCE_S)
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    connection.sendall(f"SOURCE {STATION_PASSWORD} {name}\r\n\r\n".encode())
+    assert connection.recv(100).startswith(b"ICY 200 OK")
+    return connection
+
+
+class Stations:
+    """Sends each station's epochs as MSM7 to its function in `outputs`, and keeps what was sent."""
+
+    def __init__(self, stations, outputs):
+        self.outputs, self.sent = outputs, dict.fromkeys(outputs, b"")
+        self._encoders = {s.name: (s, n, StreamEncoder(7)) for n, s in enumerate(stations, 1)}
+
+    def join(self, station, output):
+        self.outputs[station.name], self.sent[station.name] = output, b""
+        self._encoders[station.name] = station, len(self.outputs), StreamEncoder(7)
+
+    def write(self, name, data):
+        self.sent[name] += data
+        self.outputs[name](data)
+
+    def send(self, epoch, without=()):
+        for name in self.outputs:
+            if name in epoch.observations and name not in without:
+                station, number, encoder = self._encoders[name]
+                self.write(name, encoder.encode(station, number, epoch.observations[name], virtual=False))
+
+
+def ephemeris_frames(ephemerides):
+    return b"".join(map(encode_ephemeris, ephemerides))
