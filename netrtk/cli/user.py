@@ -112,7 +112,9 @@ def _opened(config: Path | None, state: Path | None, *, create: bool = False) ->
 
 
 def _password() -> str:
-    if not sys.stdin.isatty():
+    if not sys.stdin:
+        password = ""
+    elif not sys.stdin.isatty():
         try:
             password = sys.stdin.buffer.readline().decode("utf-8-sig").rstrip("\r\n")
         except UnicodeDecodeError:
