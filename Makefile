@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install test lint
+.PHONY: install demo test lint accuracy bench
 
 install: .venv/installed
 
@@ -9,6 +9,9 @@ install: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
+
+demo: install
+	$(BIN)/netrtk demo $(ARGS)
 
 test: install
 	$(BIN)/pytest -n 2
@@ -18,3 +21,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+accuracy: install
+	$(BIN)/python -m tests.accuracy
+
+bench: install
+	$(BIN)/pytest -s tests/benchmarks/test_*.py

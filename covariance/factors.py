@@ -48,6 +48,7 @@ NOISE_IN_CHANGES = Factor("noise in changes", 1.0, 86_400)
 
 
 def common_factors(level: Level) -> list[Factor]:
+    """The most general first."""
     cause = level.cause if isinstance(level, Term) else None
     if cause is Cause.IONOSPHERE:
         return [_IONOSPHERE, Factor(level.name, 1.5, 14_400)]

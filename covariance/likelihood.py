@@ -45,7 +45,7 @@ class _Part:
 
     term: Term
     gain: float
-    further: list[Factor]  # on which the gain depends
+    factors: list[Factor]  # that such samples inform
 
 
 class LikelihoodEstimator:
@@ -68,13 +68,15 @@ class LikelihoodEstimator:
         self._elapsed_s = elapsed_s
 
     def learn(self, samples: Samples, values_m: Floats, receiver_bias: Ints, satellite_bias: Ints) -> Collocation:
-        terms = [_Part(term, 1.0, []) for term in self.model.terms]
+        terms = [_Part(term, 1.0, common_factors(term)) for term in self.model.terms]
         return self._learn(terms, 1.0, None, samples, values_m, (receiver_bias, satellite_bias))
 
     def learn_from_changes(
         self, samples: Samples, changes_m: Floats, receiver_bias: Ints, satellite_bias: Ints, elapsed_s: float
     ) -> None:
-        terms = [_Part(t, t.renewal(elapsed_s), tempo) for t in self.model.terms if (tempo := tempo_factors(t))]
+        # Changes tell how strong the atmosphere is. How its strength divides among the terms is left to the residuals.
+        changing = [term for term in self.model.terms if tempo_factors(term)]
+        terms = [_Part(t, t.renewal(elapsed_s), [common_factors(t)[0], *tempo_factors(t)]) for t in changing]
         gain = 2 * self._factors.product([NOISE_IN_CHANGES])
         self._learn(terms, gain, NOISE_IN_CHANGES, samples, changes_m, (receiver_bias, satellite_bias))
 
@@ -102,11 +104,18 @@ class LikelihoodEstimator:
             ray_precision = propagate(csr_array((scale, (ray, np.arange(len(ray)))), (len(rays), len(ray))), precision)
             for part, matrix in group:
                 effect, traces = scale * (matrix @ ray_weighted)[ray], np.einsum("ij,ij->i", ray_precision, matrix)
-                shares += _split(part.term, part.further, rays, ray, effect, traces)
+                shares += _split(part.term, part.factors, rays, ray, effect, traces)
         for noise in self.model.noises:
             variances_m2 = noise_gain * noise(rays)[ray]
             traces = np.bincount(ray, precision.diagonal() * variances_m2, len(rays)).astype(float)
-            shares += _split(noise, [noise_factor] if noise_factor else [], rays, ray, variances_m2 * weighted, traces)
+            shares += _split(
+                noise,
+                [noise_factor] if noise_factor else common_factors(noise),
+                rays,
+                ray,
+                variances_m2 * weighted,
+                traces,
+            )
         self._update(shares, precision, weighted)
         return collocation
 
@@ -120,9 +129,8 @@ class LikelihoodEstimator:
         self.model, self.cautious_model = self._factors.models()
 
 
-def _split(level: Level, further: list[Factor], rays: Rays, ray: Ints, effect: Floats, traces: Floats) -> list[_Share]:
+def _split(level: Level, factors: list[Factor], rays: Rays, ray: Ints, effect: Floats, traces: Floats) -> list[_Share]:
     """One share for a level, or one for each of its labels. `effect` is per sample and `traces` per ray."""
-    factors = common_factors(level) + further
     independent_s = _SLOW_S.get(level.cause, _INDEPENDENT_S) if isinstance(level, Term) else _INDEPENDENT_S
     if not level.varies_by:
         return [_Share(factors, effect, float(traces.sum()), independent_s)]

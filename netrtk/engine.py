@@ -30,7 +30,8 @@ class Engine:
     """Solves a network epoch by epoch. It has no clock, never looks ahead, and repeats itself exactly."""
 
     def __init__(self, stations: Sequence[Station], ephemerides: Ephemerides, antennas: Antennas | None = None) -> None:
-        self._stations: tuple[Station, ...] = ()
+        self._given: tuple[Station, ...] = ()
+        self._stations: tuple[Station, ...] = ()  # by index, with those that have left
         self._indices: dict[str, int] = {}  # of the stations in use
         self._screener, self._ambiguities = Screener(ephemerides, antennas or Antennas()), Ambiguities()
         self._regions = Regions(np.zeros((0, 3)), {}, self._new_estimator, {}, {})
@@ -42,7 +43,10 @@ class Engine:
 
     def set_stations(self, stations: Sequence[Station]) -> None:
         """Between epochs. A station that is new, has moved or has another antenna starts afresh; the others go on."""
+        if self._layout and tuple(stations) == self._given:
+            return
         _require_sound(stations)
+        self._given = tuple(stations)
         known, given = {s.name: s for s in self._stations}, {s.name: s for s in stations}
         self._stations = tuple((known | given).values())
         indices = {station.name: i for i, station in enumerate(self._stations) if station.name in given}

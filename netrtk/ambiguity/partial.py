@@ -28,7 +28,7 @@ _OBJECTING_CYCLES = 0.2
 
 
 def fix_partially(floats: Floats, covariance: Floats) -> tuple[Floats, int]:
-    """The integers, with NaN for each that stays float; and if none could be fixed, how many precise ones lie far off."""
+    """The integers, NaN for each that stays float; and if none could be fixed, how many precise ones lie far off."""
     integers = np.full(len(floats), np.nan)
     chosen = _promising(covariance)
     misfits_left = 1 + int(_MISFIT_SHARE * len(chosen))
@@ -51,7 +51,7 @@ def fix_partially(floats: Floats, covariance: Floats) -> tuple[Floats, int]:
 
 
 def round_in_turn(floats: Floats, covariance: Floats, widest_cycles: float) -> list[tuple[int, float, float]]:
-    """Bootstrapping, the most precise first, while one is narrow enough. Gives each one's place, fraction and deviation."""
+    """Bootstrapping, the most precise first, while one is narrow enough. Gives places, fractions and deviations."""
     floats, remaining, rounded = floats.copy(), covariance.copy(), []
     variances = remaining.diagonal().copy()
     while len(variances) and 0 < variances[best := int(variances.argmin())] < widest_cycles**2:

@@ -8,15 +8,17 @@ import typer
 from threadpoolctl import threadpool_limits
 
 from netrtk.cli.convert import convert
+from netrtk.cli.demo import demo
 from netrtk.cli.init import init
 from netrtk.cli.messages import MessageHandler
 from netrtk.cli.serve import serve
+from netrtk.cli.simulate import simulate
 from netrtk.cli.user import user
 from netrtk.cli.vrs import vrs
 from netrtk.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (vrs, serve, convert, init):
+for command in (demo, serve, vrs, simulate, convert, init):
     app.command()(command)
 app.add_typer(user, name="user")
 

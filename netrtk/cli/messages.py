@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from contextlib import suppress
 
 from rich.console import Console
 from rich.progress import Progress
@@ -16,7 +17,8 @@ class MessageHandler(logging.Handler):
         if record.exc_info:
             text += "\n" + logging.Formatter().formatException(record.exc_info)
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        print(level + text, file=sys.stderr, flush=True)
+        with suppress(OSError, ValueError):  # A log on a full disk must not stop the service.
+            print(level + text, file=sys.stderr, flush=True)
 
 
 def progress_bar() -> Progress:

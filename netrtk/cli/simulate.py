@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.progress import Progress
 
+from netrtk.cli.messages import progress_bar
 from netrtk.errors import InputError
 from netrtk.formats.station_list import ListedStation, read_station_list
 from netrtk.gnss.station import Station, Vector
@@ -88,8 +87,7 @@ def simulate(
 
 
 def _write(scenario: Scenario, output: Path) -> None:
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    with progress_bar() as progress:
         task = progress.add_task("Simulating", total=scenario.epoch_count)
         write_folder(scenario, output, lambda: progress.advance(task))
     typer.echo(f"Wrote {scenario.epoch_count} epochs of {scenario.receiver_count} receivers to {output}.", err=True)

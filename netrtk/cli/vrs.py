@@ -49,6 +49,7 @@ def vrs(
     with _writer(output, station.station) as write, progress_bar() as progress:
         task = progress.add_task("Solving the network", total=1.0)
         for epoch in recording.epochs():
+            engine.set_stations(recording.in_force)
             state = engine.step(epoch)
             if served := station.observe(state):
                 write(served.observations)

@@ -82,9 +82,10 @@ class Follower:
             sky = cell.screened.sky
             columns, known = find(reception.sky.satellites[reception.columns], sky.satellites)
             self._weights = collocate(cell, self.place, sky.select(columns[known]))
-            self._width_cycles = _width_cycles(self._weights)
-            plane = self.method is Method.PLANE
-            self._matrix = fit_plane(cell, self.place, self._weights.satellites) if plane else self._weights.matrix
+            self._matrix, self._width_cycles = self._weights.matrix, _width_cycles(self._weights)
+            if self.method is Method.PLANE:  # It has no error estimate of its own, and borrows collocation's.
+                self._matrix, has_plane = fit_plane(cell, self.place, self._weights.satellites)
+                self._width_cycles[~has_plane] = np.inf
         weights, satellites = self._weights, self._weights.satellites
         targets_m = self._matrix @ cell.residuals.values_m(state.screened)
         held_back_m = self._easing.held_back_m(state.time, satellites, targets_m[:NOISE], weights is not earlier)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from netrtk.corrections.prediction import DISPERSIVE, NOISE, NON_DISPERSIVE, TARGETS
-from netrtk.gnss.arrays import Floats, Ints
+from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.ranges import Sites
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import CARRIERS, carrier_hz, groups_of
 from netrtk.network.state import Cell
+from netrtk.network.topology import nearest
 
 # Weights fall with this power of the distance, which does best among 2, 3, 4 and 6 at held-out stations.
 _POWER = 6
@@ -16,23 +17,29 @@ _NEAR_M = 1000.0  # keeps them finite at a station
 _RIDGE = 1e-4
 # The troposphere also gets a slope in height, as far as the stations' heights spread by more than this.
 _RELIEF_M = 300.0
-# Keeps a satellite with a single carrier solvable: it gets the smallest delays that explain it.
+_SPANNING = 3
+_FIXED_M2 = 0.001**2
+# Keeps the equations of a satellite without a plane solvable.
 _DAMPING = 1e-6
 
 
-def fit_plane(cell: Cell, place: Sites, satellites: Ints) -> Floats:
-    """Weights (target, satellite, sample) like those of collocation, from the same residuals."""
+def fit_plane(cell: Cell, place: Sites, satellites: Ints) -> tuple[Floats, Bools]:
+    """Weights (target, satellite, sample) like those of collocation, and which satellites have a plane.
+
+    One has if it is fixed on two carriers at the three nearest stations: without them the plane would extrapolate.
+    """
     columns, count = np.searchsorted(cell.screened.satellites, satellites), len(cell.residuals.station)
     sites = cell.screened.sites
     level_m = (sites.positions_m - place.positions_m) @ place.axes[0, :2].T
     offsets_m = np.column_stack([level_m, sites.height_m - place.height_m])
+    spanning = nearest(sites.positions_m, place.positions_m[0], np.unique(cell.residuals.station), _SPANNING)
     groups = groups_of(cell.screened.satellites)[columns]
     by_carrier, known = np.zeros((2, len(columns), CARRIERS, count)), np.zeros((len(columns), CARRIERS), bool)
     for group in np.unique(groups).tolist():
         carrier, members = group % CARRIERS, np.flatnonzero(groups[:, group % CARRIERS] == group)
         stations, singles, present = _single_differences(cell, columns[members], carrier)
         for member, single, there in zip(members.tolist(), singles, present, strict=True):
-            if there.sum() > 1:
+            if there.any() and np.isin(spanning, stations[there]).all():
                 by_carrier[:, member, carrier] = _intercept_weights(offsets_m[stations[there]]) @ single[there]
                 known[member, carrier] = True
     # The two parts that fit the carriers best. What is left over is the master's noise.
@@ -43,11 +50,11 @@ def fit_plane(cell: Cell, place: Sites, satellites: Ints) -> Floats:
     matrix = np.zeros((TARGETS, len(columns), count))
     matrix[DISPERSIVE], matrix[NON_DISPERSIVE] = flat[:, 0], with_height[:, 1]
     matrix[NOISE:] = (design @ flat - by_carrier[0]).transpose(1, 0, 2)
-    return matrix
+    return matrix, known.sum(axis=1) > 1
 
 
-def _single_differences(cell: Cell, columns: Ints, carrier: int) -> tuple[Ints, Floats, np.ndarray]:
-    """The stations; each one's residual less the master's as weights (satellite, station, sample); which exist.
+def _single_differences(cell: Cell, columns: Ints, carrier: int) -> tuple[Ints, Floats, Bools]:
+    """The stations; each one's residual less the master's as weights (satellite, station, sample); which are fixed.
 
     Each station's bias is taken out as its mean over the satellites that all of them have.
     """
@@ -65,10 +72,7 @@ def _single_differences(cell: Cell, columns: Ints, carrier: int) -> tuple[Ints, 
     if not len(stations):
         return stations, singles, present
     singles -= singles[:, stations == cell.master]
-    float_m2 = np.abs(singles) @ residuals.doubt_m2.diagonal()
-    # Float values stand in only where too few stations are fixed to span a plane.
-    fixed = present & (float_m2 < 1e-3**2)
-    present = np.where(fixed.sum(axis=1, keepdims=True) >= min(3, len(stations)), fixed, present)
+    present &= np.abs(singles) @ residuals.doubt_m2.diagonal() < _FIXED_M2
     present &= present[present.sum(axis=1).argmax()]
     common = present.sum(axis=1) == present.sum(axis=1).max()
     return stations, singles - singles[common].mean(axis=0), present

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from covariance.model import Cause
 from covariance.rays import NO_STATION, Rays
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.ranges import Sites, Sky
@@ -66,13 +65,14 @@ def collocate(cell: Cell, place: Sites, sky: Sky) -> Weights:
     )
     predictor = cell.collocation.predictor(cross_m2.reshape(len(samples.ray), TARGETS * count), prior_m2)
 
-    strangers = Rays(rays.position_m, rays.height_m, rays.direction, rays.station * 0 + NO_STATION - 1, rays.satellite)
-    station_m2 = np.diag(noise_m2) + model.caused_by({Cause.COORDINATES}, strangers, strangers)
+    own = (term for term in model.terms if term.varies_by == "station")
+    station_m2 = sum((term.variance_m2 * term.function(rays, rays) for term in own), np.zeros((2 * count, 2 * count)))
+    station_m2 = station_m2[count:, count:] + np.diag(noise_m2[:count])
     calibration = cell.climate.calibration
     return Weights(
         cell,
         sky.satellites,
         predictor.weights.reshape(TARGETS, count, len(samples.ray)),
         calibration * predictor.covariance_m2.reshape(TARGETS, count, TARGETS, count),
-        calibration * station_m2[:count, :count],
+        calibration * station_m2,
     )

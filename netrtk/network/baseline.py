@@ -25,7 +25,7 @@ _URGENT_FOR_S = 60.0
 _SIN_USED_BY_ROVERS = float(np.sin(np.radians(10.0)))
 # A satellite whose integers failed a loop is left float for this long, so that it does not fail again at once.
 _BARRED_S = 60.0
-# Integers from the first minutes rest on a guess of the errors. If that proves too low, they must earn their place again.
+# Integers from the first minutes rest on a guess of the errors. If that proves too low, they are fixed anew.
 _YOUTH_S = 900.0
 # When this share of the satellites jumps together, the antenna may have moved.
 _UPSET_SHARE = 0.25
@@ -166,11 +166,14 @@ class Baseline:
         floats = self._filter.state.select(np.concatenate([self._filter.ambiguities, OFFSET]))
         sin_elevation = data.sin_elevation[np.nonzero(data.arcs != NO_ARC)[0]]
         allowed = self._barred_until_ns[signals // CARRIERS] <= time.ns
-        doubt = max(self._doubt, _chi2(floats.select(count + OFFSET), errors) / _USUAL_CHI2)
+        float_offset = floats.select(count + OFFSET)
+        doubt = max(self._doubt, _chi2(float_offset, errors) / _USUAL_CHI2)
         trust_m2 = doubt * errors.coordinates_m2
         floats = floats.given(np.eye(len(OFFSET), len(floats.mean), count), np.zeros(len(OFFSET)), trust_m2)
         estimate = self._cascade.resolve(time, signals, floats, sin_elevation, allowed)
         offset, estimate = _without_prior(estimate.select(count + OFFSET), trust_m2), estimate.select(np.arange(count))
+        if _judge(float_offset, errors) is Coordinates.DISAGREE:  # needs no integer to be right
+            offset = float_offset
         # Lanes that fit no integers may mean wrong coordinates, so the next try leans on those less.
         suspicion = min(_DOUBT_GROWTH * doubt, _MOST_DOUBT) if self._cascade.contradicted else doubt * _DOUBT_DECAY
         self._doubt = max(1.0, min(suspicion, _MOST_DOUBT), _chi2(offset, errors) / _USUAL_CHI2)

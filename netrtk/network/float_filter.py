@@ -15,6 +15,8 @@ from netrtk.gnss.signals import dispersion
 from netrtk.network.baseline_errors import BaselineErrors
 from netrtk.network.carriers import CARRIERS, GROUPS, carrier_hz, groups_of, wavelengths_m
 from netrtk.network.gaussian import EXACT, Gaussian, best_of_groups, differences, inverse_root
+from netrtk.network.reduction import SIN_MASK
+from netrtk.network.smoothing import code_growth
 
 # The states, in order: the error of the baseline's coordinates, the zenith delay, each satellite's ionosphere, each
 # satellite's path delay, and the ambiguities in cycles.
@@ -29,7 +31,8 @@ _NEW_AMBIGUITY_CYCLES2 = 300.0**2
 # Multipath makes a sample this much like the one before, so faster data add little.
 _CODE_LIFETIME_S = 40.0
 _PHASE_LIFETIME_S = 20.0
-# Codes have biases of their own, which no averaging removes. Past this age of an arc they add less and less.
+# Codes have biases of their own, which no averaging removes. After this much tracking they add less and less.
+# Time near the horizon counts for little.
 _CODE_SATURATION_S = 600.0
 # A variance that has grown by this factor was wrong, rather than unsteady.
 _RISE = 3.0
@@ -63,7 +66,7 @@ class FloatFilter:
     def __init__(self) -> None:
         self.state = Gaussian(np.zeros(_COMMON), np.diag([_OFFSET_M2] * 3 + [np.nan]))
         self.satellites, self.signals, self._arcs = np.zeros((3, 0), np.int64)
-        self._age_s = np.zeros(0)  # (ambiguity,)
+        self._age_s = np.zeros(0)  # (ambiguity,), negative until the first measurement
         self._lowest_m2 = [np.inf, np.inf]  # the lowest levels that the ionosphere and the path have been held to
 
     @property
@@ -107,7 +110,7 @@ class FloatFilter:
             if not old.all():
                 expected = forecast() if process is errors.ionosphere else None
                 self._start(places, old, expected or Gaussian(np.zeros(len(places)), process.covariance_m2))
-        self._age_s += elapsed_s
+        self._age_s += elapsed_s / code_growth(np.maximum(data.sin_elevation, SIN_MASK))[np.nonzero(data.arcs >= 0)[0]]
 
     def update(self, data: Differences, errors: BaselineErrors, elapsed_s: float) -> Ints:
         """Takes in an epoch. Gives the satellites whose phases do not fit, whose ambiguities start afresh."""

@@ -22,8 +22,9 @@ from netrtk.network.topology import Edge, nearest
 # How often a region learns, by the time since its first data: a cold start cannot wait.
 _SCHEDULE_S = ((60.0, 10.0), (300.0, 30.0), (np.inf, 60.0))
 _LONGEST_CHANGE_S = 130.0
-# The running check corrects the predicted variances within these bounds. It starts as this many differences that fit.
-_CALIBRATION_RANGE = 0.7, 9.0
+# The running check only ever widens the predicted variances: a few stations that agree prove little about the places
+# between them. It starts as this many differences that fit.
+_CALIBRATION_RANGE = 1.0, 9.0
 _CALIBRATION_PRIOR = 50.0
 
 

@@ -81,8 +81,9 @@ class FolderNetwork:
             yield epoch
 
 
-def open_network(path: Path, exclude: Sequence[str] = ()) -> Network:
+def open_network(path: Path | str, exclude: Sequence[str] = ()) -> Network:
     """A folder of RINEX files, an archive or one of its hours, or the netrtk.toml of a service with an archive."""
+    path = Path(path)
     if is_configuration(path):
         archive = read_settings(path).archive
         if not (hours := hour_folders(archive)):
