@@ -25,12 +25,17 @@ class Delays:
         self._recent: deque[tuple[float, GpsTime]] = deque()  # each less prompt than the one before
 
     def delay_s(self, time: GpsTime, arrived_s: float) -> float:
-        def behind_s(earlier: tuple[float, GpsTime]) -> float:
-            return (arrived_s - earlier[0]) - (time - earlier[1])
-
-        while self._recent and behind_s(self._recent[-1]) <= 0:
+        """Takes the epoch in among the recent ones."""
+        while self._recent and self._behind_s(-1, time, arrived_s) <= 0:
             self._recent.pop()
         self._recent.append((arrived_s, time))
         while arrived_s - self._recent[0][0] > _MEMORY_S:
             self._recent.popleft()
-        return behind_s(self._recent[0])
+        return self.age_s(time, arrived_s)
+
+    def age_s(self, time: GpsTime, now_s: float) -> float:
+        return self._behind_s(0, time, now_s) if self._recent else 0.0
+
+    def _behind_s(self, index: int, time: GpsTime, now_s: float) -> float:
+        arrived_s, earlier = self._recent[index]
+        return (now_s - arrived_s) - (time - earlier)

@@ -18,6 +18,7 @@ from netrtk.service.ingest import Ingest
 from netrtk.service.keeping import KeptService, keeping
 from netrtk.service.links import Links
 from netrtk.service.reference_files import ReferenceFiles
+from netrtk.service.relay import Relay
 from netrtk.service.setup import Setup, prepare
 from netrtk.service.solver import Solver
 from netrtk.service.station_watch import StationWatch
@@ -50,7 +51,7 @@ async def serve_live(path: Path, exclude: Sequence[str], host: str | None, port:
         if archive:
             stack.callback(archive.close)
         stack.push_async_callback(kept.service.caster.close)
-        live = _Live(path, exclude, setup, kept, Ingest(settings, archive, solver.put))
+        live = _Live(path, exclude, setup, kept, Ingest(settings, archive, solver.put), solver)
         stack.callback(live.close)
         await live.read_files()
         live.apply(setup)
@@ -65,8 +66,10 @@ def _retention(days: KeepDays) -> Retention:
 
 
 class _Live:
-    def __init__(self, path: Path, exclude: Sequence[str], setup: Setup, kept: KeptService, ingest: Ingest) -> None:
-        self._path, self._exclude, self._kept, self.ingest = path, exclude, kept, ingest
+    def __init__(
+        self, path: Path, exclude: Sequence[str], setup: Setup, kept: KeptService, ingest: Ingest, solver: Solver
+    ) -> None:
+        self._path, self._exclude, self._kept, self.ingest, self._solver = path, exclude, kept, ingest, solver
         self._first = self._setup = setup
         self._watch, self._files = StationWatch(ingest, kept.history), ReferenceFiles()
         self._links = Links(kept.service.caster.uploads, self._take)
@@ -80,6 +83,7 @@ class _Live:
         self._kept.service.set_frame(settings.frame)
         self._links.set(setup.links)
         self._watch.set_stations(settings.stations, settings.frame or "")
+        self._set_relays()
         self._offer_stations()
         if not settings.stations:
             log.warning("%s has no stations. Add a [stations.NAME] for each; no restart is needed.", self._path)
@@ -156,10 +160,25 @@ class _Live:
         try:
             self._watch.take(name, event)
             self._offer_stations()
+            if isinstance(event, bytes):
+                self._relay(name)
         except Exception:
             if name not in self._failing:
                 self._failing.add(name)
                 log.exception("Data of %s are lost to an internal error", name)
+
+    def _set_relays(self) -> None:
+        service, stations = self._kept.service, self._setup.settings.stations
+        service.relays = {name: service.relays.get(name) or Relay() for name in stations}
+        for name, relay in service.relays.items():
+            relay.describe(self.ingest.intake.stations.get(name), stations[name])
+
+    def _relay(self, name: str) -> None:
+        """Passes on what the stream's latest bytes have completed."""
+        if relay := self._kept.service.relays.get(name):
+            intake, now_s = self.ingest.intake, self.ingest.now_s()
+            relay.describe(intake.stations.get(name), self._setup.settings.stations[name])
+            relay.take(intake.streams[name].decoder.messages, lambda time: self._solver.is_fresh(time, now_s))
 
     def _offer_stations(self) -> None:
         if (stations := tuple(self.ingest.intake.stations.values())) != self._kept.service.stations:

@@ -15,8 +15,9 @@ from netrtk.network.state import NetworkState
 from netrtk.service.binding import open_port, require_loopback
 from netrtk.service.freshness import IsFresh, always_fresh
 from netrtk.service.nearest_mountpoint import NearestMountpoint
+from netrtk.service.relay import Relay
 from netrtk.service.roster import Roster
-from netrtk.service.station_mountpoint import StationMountpoint
+from netrtk.service.station_mountpoint import RelayMountpoint, StationMountpoint
 from netrtk.service.vrs_mountpoint import VrsMountpoint
 from netrtk.sources.settings import NETWORK_MOUNTPOINTS
 
@@ -35,6 +36,7 @@ class Service:
         self.after_step: Callable[[NetworkState], None] = lambda state: None  # the engine is at rest meanwhile
         self._stepping: asyncio.Task[NetworkState] | None = None
         self.stations: tuple[Station, ...] = ()
+        self.relays: dict[str, Relay] = {}  # by station; one that has none is served from its epochs
         self._is_public: Callable[[str], bool] = lambda name: False
         self._roster = Roster()
         self._real: dict[str, StationMountpoint] = {}
@@ -74,9 +76,7 @@ class Service:
             self.caster.remove(self._real.pop(name).name)
         for station in stations:
             if station.name not in self._real:
-                name = _mountpoint_name(station, self._real)
-                self._real[station.name] = StationMountpoint(name, station, self._roster)
-                self.caster.add(self._real[station.name], public=self._is_public(name))
+                self._add(station)
             self._real[station.name].station = station
 
     def restart(self, engine: Engine) -> None:
@@ -101,6 +101,14 @@ class Service:
         """Waits for the engine, which goes on in its thread when `push` is cancelled."""
         if self._stepping:
             await asyncio.wait([self._stepping])
+
+    def _add(self, station: Station) -> None:
+        name, relay, roster = _mountpoint_name(station, self._real), self.relays.get(station.name), self._roster
+        mountpoint = (
+            RelayMountpoint(name, station, roster, relay) if relay else StationMountpoint(name, station, roster)
+        )
+        self._real[station.name] = mountpoint
+        self.caster.add(mountpoint, public=self._is_public(name))
 
     def _tracked_systems(self) -> set[System]:
         return {system for mountpoint in self._real.values() for system in mountpoint.systems}

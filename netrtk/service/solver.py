@@ -47,6 +47,10 @@ class Solver:
             self._delays = Delays()
         self._steps.put_nowait((step, self._delays.delay_s(step.epoch.time, step.arrived_s)))
 
+    def is_fresh(self, time: GpsTime, now_s: float) -> bool:
+        """For observations that go out without passing through the engine."""
+        return self._delays.age_s(time, now_s) <= STALE_S
+
     async def run(self, service: Service, history: History, clock_s: Callable[[], float]) -> None:
         """Never ends."""
 

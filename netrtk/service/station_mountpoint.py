@@ -1,5 +1,7 @@
 """The mountpoint of one real station."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from caster.connection import Connection
@@ -11,13 +13,14 @@ from netrtk.gnss.observations import Observations
 from netrtk.gnss.satellites import System, systems_of
 from netrtk.gnss.station import Station
 from netrtk.service.listing import describe
+from netrtk.service.relay import Relay
 from netrtk.service.roster import Roster
 
 _MSM = 4
 
 
 class StationMountpoint:
-    """All rovers share one stream, which is encoded once."""
+    """For recorded epochs. All rovers share one stream, which is encoded once."""
 
     def __init__(self, name: str, station: Station, roster: Roster) -> None:
         self.name, self.station = name, station
@@ -57,3 +60,21 @@ class StationMountpoint:
             frames = self._encoder.encode(self.station, self._station_id, observations, virtual=False)
             for rover in self._rovers:
                 rover.send(frames)
+
+
+class RelayMountpoint(StationMountpoint):
+    """For a live station. The rovers are the relay's, so the epochs only tell which systems are tracked."""
+
+    def __init__(self, name: str, station: Station, roster: Roster, relay: Relay) -> None:
+        super().__init__(name, station, roster)
+        self._relay = relay
+
+    @property
+    def stream(self) -> Stream:
+        return replace(super().stream, messages=",".join(map(str, self._relay.numbers)))
+
+    def join(self, rover: Connection) -> None:
+        self._relay.join(rover)
+
+    def leave(self, rover: Connection) -> None:
+        self._relay.leave(rover)

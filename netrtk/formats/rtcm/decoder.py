@@ -1,6 +1,7 @@
 """Decodes one station's RTCM 3 stream, live or recorded."""
 
 from collections.abc import MutableMapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,19 @@ _EPHEMERIS_LEAD_S = 2 * 3600
 _LONGEST_STEP_S = 6 * 3600
 
 
+class Message(NamedTuple):
+    """As it came, for passing on."""
+
+    number: int
+    payload: bytes
+    time: GpsTime | None  # of an observation message
+
+    @property
+    def station_id(self) -> int:
+        """Of an observation or station message."""
+        return int.from_bytes(self.payload[1:3]) & 0xFFF
+
+
 class StreamDecoder:
     """Bytes in, results out. It has no clock, and no input makes it raise.
 
@@ -57,6 +71,7 @@ class StreamDecoder:
         self.near = near
         self.counters = Counters()
         self.description: StationDescription | None = None
+        self.messages: list[Message] = []  # that the last `feed` completed, but for empty and malformed ones
         self._leap_seconds, self._leap_seconds_are_set = leap_seconds, leap_seconds is not None
         self._shared_channels = {} if channels is None else channels
         self._own_channels: dict[int, int] = {}
@@ -67,6 +82,7 @@ class StreamDecoder:
     def feed(self, data: bytes) -> list[Decoded]:
         """What these bytes complete, in the order of the stream. A description is given only when it changes."""
         results: list[Decoded] = []
+        self.messages = []
         for payload in self._framer.feed(data):
             number = message_number(payload)
             self.counters.frames[number] += 1
@@ -74,6 +90,9 @@ class StreamDecoder:
                 results += self._decode(number, payload)
             except MalformedMessageError:
                 self.counters.malformed[number] += 1
+                continue
+            if number:
+                self.messages.append(Message(number, payload, self.near if number in OBSERVATION_MESSAGES else None))
         return results
 
     def flush(self) -> list[Decoded]:

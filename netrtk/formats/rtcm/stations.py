@@ -2,10 +2,11 @@
 
 from functools import lru_cache
 
-from netrtk.formats.rtcm.fields import Values, encode_message
+from netrtk.formats.rtcm.fields import Values, decode_message, encode_message
 from netrtk.gnss.station import Station
 
 STATION_MESSAGES = (1006, 1008, 1033)
+POSITION_MESSAGES, ANTENNA_MESSAGES = (1005, 1006), (1007, 1008, 1033)
 STATION_ID_COUNT = 4096
 
 # Decoders keep a descriptor in 32 bytes, its terminator included.
@@ -13,7 +14,9 @@ _MAX_CHARACTERS = 31
 
 
 @lru_cache(maxsize=4096)
-def encode_station(station: Station, station_id: int, *, virtual: bool) -> bytes:
+def encode_station(
+    station: Station, station_id: int, *, virtual: bool, numbers: tuple[int, ...] = STATION_MESSAGES
+) -> bytes:
     """Rovers disagree on applying an antenna height, so it is zero and the position is the reference point's."""
     x_m, y_m, z_m = station.reference_point_m.tolist()
     values: Values = {
@@ -30,7 +33,25 @@ def encode_station(station: Station, station_id: int, *, virtual: bool) -> bytes
         "DF030": _descriptor(station.antenna),
         "DF228": _descriptor(station.receiver),
     }
-    return b"".join(encode_message(number, values) for number in STATION_MESSAGES)
+    return b"".join(encode_message(number, values) for number in numbers)
+
+
+def with_position(number: int, payload: bytes, station: Station) -> bytes:
+    """The frame of a 1005 or 1006, with this station's reference point and a height of zero."""
+    x_m, y_m, z_m = station.reference_point_m.tolist()
+    return _changed(number, payload, {"DF025": x_m, "DF026": y_m, "DF027": z_m, "DF028": 0})
+
+
+def with_antenna(number: int, payload: bytes, station: Station) -> bytes:
+    """The frame of a 1007, 1008 or 1033, with this station's antenna."""
+    return _changed(number, payload, {"DF030": _descriptor(station.antenna)})
+
+
+def _changed(number: int, payload: bytes, changes: Values) -> bytes:
+    numbers, texts = decode_message(number, payload)
+    return encode_message(
+        number, {**numbers, **{name: text.encode("latin1") for name, text in texts.items()}, **changes}
+    )
 
 
 def _descriptor(text: str) -> bytes:
