@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 _MSM = 7
 _RETRY_S = 2.0
-# Of data time.
+# Of data time. All are repeated, as a station does, for those who connect to the caster later.
 _EPHEMERIS_INTERVAL_S = 60
 # As far from its reference time as an ephemeris is used.
 _ON_AIR_S = 3 * 3600
@@ -68,9 +68,11 @@ async def _play(network: Network, pushers: list["_Pusher"], speed: float) -> Non
         if epoch.time.slot(_EPHEMERIS_INTERVAL_S) != slot or not frames:
             slot = epoch.time.slot(_EPHEMERIS_INTERVAL_S)
             frames = {e: frames.get(e) or _frame(e) for e in _on_air(network.ephemerides, epoch.time)}
+            for pusher in pushers:
+                pusher.owes_ephemerides = True
         for pusher in pushers:
             if observations := epoch.observations.get(pusher.station.name):
-                await pusher.send(observations, frames)
+                await pusher.send(observations, frames.values())
 
 
 def _on_air(ephemerides: Ephemerides, now: GpsTime) -> list[Ephemeris]:
@@ -96,25 +98,24 @@ class _Pusher:
 
     def restart(self) -> None:
         self._encoder = StreamEncoder(_MSM)
-        self._sent: set[Ephemeris] = set()
+        self.owes_ephemerides = True
 
     async def connect(self) -> None:
         self._retry_s = time.monotonic() + _RETRY_S
-        self._send, self._sent = await self._stack.enter_async_context(pushing(self.endpoint)), set()
+        self._send, self.owes_ephemerides = await self._stack.enter_async_context(pushing(self.endpoint)), True
 
     async def close(self) -> None:
         self._send = None
         await self._stack.aclose()
 
-    async def send(self, observations: Observations, ephemerides: dict[Ephemeris, bytes]) -> None:
+    async def send(self, observations: Observations, ephemerides: Iterable[bytes]) -> None:
         frames = self._encoder.encode(self.station, self._station_id, observations, virtual=False)
         if not self._send and time.monotonic() >= self._retry_s:
             with suppress(LinkError):
                 await self.connect()
                 log.info("Station %s pushes again", self.station.name)
         if self._send:
-            news = b"".join(frame for ephemeris, frame in ephemerides.items() if ephemeris not in self._sent)
-            self._sent = set(ephemerides)
+            news, self.owes_ephemerides = b"".join(ephemerides) if self.owes_ephemerides else b"", False
             try:
                 await self._send(news + frames)
             except LinkError as error:

@@ -9,6 +9,7 @@ import subprocess
 import threading
 import time
 import urllib.request
+from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import islice
@@ -27,6 +28,7 @@ from netrtk.gnss.time import GpsTime
 from netrtk.simulation.scenario import Scenario
 from netrtk.simulation.simulation import Simulation
 from netrtk.sources.network import open_network
+from tests.captures import frames_of
 from tests.judge import judge
 from tests.live import (
     STATION_PASSWORD,
@@ -373,10 +375,13 @@ def test_a_folder_is_pushed_in_a_loop_to_an_instance_that_serves_tls_and_ipv6(pa
     pusher = stack.enter_context(
         Instance(paris, "--replay", "--loop", "--speed", 900, "--exclude", "MLVL", "--push", url)
     )
+    wait_for(lambda: rover.epochs)
+    late = Rover(server.port, "SMNE")
     server.says("time has gone back")
     wait_for(lambda: len(set(rover.seconds)) < len(rover.seconds) - 10)
     pusher.stop()
     server.stop()
+    assert max(Counter(frame for number, frame in frames_of(late.stream[:60_000]) if number == 1019).values()) > 1
     assert "needs date = 2018-01-21" in pusher.log
     assert any(message.DF141 for message in messages(rover.stream) if message.identity == "1006")
 
