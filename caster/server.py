@@ -51,6 +51,7 @@ class Limits:
     login_s: float = 20.0  # password hashes queue up when all rovers return at once
     stale_s: float = 4.0  # outlasts a mobile handover; a rover does better to reconnect than to get older data
     backlog_bytes: int = 65_536  # bounds the memory of a rover on a fast stream
+    position_s: float = 15.0  # rovers send GGA every 10 s or more often
     farewell_s: float = 2.0  # for a client to take its last bytes and hang up
 
 
@@ -240,10 +241,12 @@ class Caster:
         rover = _greet(visitor, request, offer.name, user, self._limits.backlog_bytes)
         self._rovers.add(rover)
         self._connections_of[user] += 1
+        reminder = asyncio.get_running_loop().call_later(self._limits.position_s, _warn_if_unplaced, rover, offer)
         try:
             self._on_session(rover.session)
             await _serve(visitor.reader, request, offer.mountpoint, rover)
         finally:
+            reminder.cancel()
             rover.drop()
             self._rovers.remove(rover)
             self._connections_of[user] -= 1
@@ -261,6 +264,11 @@ def _greet(visitor: _Visitor, request: Request, mountpoint: str, user: str | Non
         user=user, mountpoint=mountpoint, peer=visitor.host, agent=request.agent, version=request.version, tls=tls
     )
     return Connection(writer, label, session, chunked=replies.takes_chunks(request), max_backlog_bytes=backlog_bytes)
+
+
+def _warn_if_unplaced(rover: Connection, offer: _Offer) -> None:
+    if rover.session.position is None and offer.mountpoint.stream.wants_gga:
+        log.warning("%s gets no data until it sends a GGA with a fix", rover.label)
 
 
 async def _serve(reader: asyncio.StreamReader, request: Request, mountpoint: Mountpoint, rover: Connection) -> None:

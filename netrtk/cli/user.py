@@ -1,6 +1,7 @@
 """netrtk user: the rovers' accounts. A running service follows each change within seconds."""
 
 import getpass
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,12 +18,16 @@ from db.records import Account
 from netrtk.errors import InputError
 from netrtk.service.state_folder import database_location, database_url
 from netrtk.sources.configuration import read_settings
+from netrtk.sources.settings import NETWORK_MOUNTPOINTS
 
 if TYPE_CHECKING:
     from db.database import Database
 
+log = logging.getLogger(__name__)
+
 user = typer.Typer(no_args_is_help=True, help="Manage the rovers' accounts.")
 
+_CONFIG = Path("netrtk.toml")
 # Both databases hold it.
 _MOST_CONNECTIONS = 1_000_000
 
@@ -47,6 +52,7 @@ def add(
     terms = _terms(mountpoints, connections, expires)
     with _opened(config, state, create=True) as database:
         database.add_account(Account(name, hash_password(_password()), **terms))
+    _warn_of_slips(terms, config, state)
 
 
 @user.command()
@@ -65,6 +71,7 @@ def change(
         raise InputError("Nothing to change. Give --password, --mountpoints, --connections or --expires.")
     with _opened(config, state) as database:
         database.change_account(name, **terms, **({"password_hash": hash_password(_password())} if password else {}))
+    _warn_of_slips(terms, config, state)
 
 
 @user.command()
@@ -97,7 +104,7 @@ def _opened(config: Path | None, state: Path | None, *, create: bool = False) ->
     if config and state:
         raise InputError("--config and --state both say where the accounts are. Give one.")
     if state is None:
-        path = config or Path("netrtk.toml")
+        path = config or _CONFIG
         settings = read_settings(path)
         location = database_location(settings.state, database_url(path, settings))
     elif create or state.is_dir():
@@ -109,6 +116,17 @@ def _opened(config: Path | None, state: Path | None, *, create: bool = False) ->
             yield database
     except DatabaseError as error:
         raise InputError(f"{str(error)[0].upper()}{str(error)[1:]}.") from None
+
+
+def _warn_of_slips(terms: dict[str, Any], config: Path | None, state: Path | None) -> None:
+    """Both may be meant: a station may be added later, and a past date shuts an account."""
+    if terms.get("mountpoints") and state is None:
+        path = config or _CONFIG
+        offered = {*NETWORK_MOUNTPOINTS, *map(str.upper, read_settings(path).stations)}
+        for name in sorted(name for name in terms["mountpoints"] if name.upper() not in offered):
+            log.warning("%s has no mountpoint %s. If that is a slip, use `netrtk user change`.", path, name)
+    if terms.get("expires") and terms["expires"] <= datetime.now(UTC):
+        log.warning("--expires is in the past, so the account cannot log in.")
 
 
 def _password() -> str:

@@ -242,6 +242,17 @@ async def test_a_rover_may_wait_for_its_first_fix_longer_than_a_request_may_take
 
 
 @in_event_loop
+async def test_the_log_names_a_rover_that_withholds_its_position_and_no_other(caplog):
+    async with running(position_s=0.3) as (port, mountpoint):
+        _placed = await connect(port, request("VRS") + HERE)
+        await until(lambda: mountpoint.positions)
+        _reader, writer = await connect(port, request("VRS"))
+        await until(lambda: "until it sends a GGA" in caplog.text)
+        assert caplog.text.count("gets no data") == 1
+        assert f":{writer.get_extra_info('sockname')[1]} on VRS gets no data" in caplog.text
+
+
+@in_event_loop
 async def test_a_rover_that_does_not_read_is_dropped_and_another_misses_nothing(caplog):
     async with running() as (port, mountpoint):
         with socket.create_connection(("127.0.0.1", port)) as stalled:

@@ -32,6 +32,14 @@ def test_accounts_are_added_listed_changed_and_removed(user, tmp_path):
     assert not any(b"third one" in file.read_bytes() for file in (tmp_path / "state").iterdir())
 
 
+def test_an_unknown_mountpoint_and_a_past_date_are_taken_with_a_warning(user, caplog):
+    user("add ann --mountpoints vrs,a --expires 2200-01-01", "first")
+    assert not caplog.records
+    user("change ann --mountpoints VSR,A --expires 2020-01-01")
+    assert "has no mountpoint VSR" in caplog.text and "is in the past" in caplog.text
+    assert rows(user("list")) == [["ann", "A,VSR", "any", "2020-01-01"]]
+
+
 @pytest.mark.parametrize(
     ("words", "stdin", "message"),
     [
