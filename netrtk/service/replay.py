@@ -15,17 +15,6 @@ from netrtk.sources.network import Network
 log = logging.getLogger(__name__)
 
 
-def run_replay(service: Service, epochs: Iterable[Epoch], *, speed: float, host: str, port: int) -> None:
-    """Blocks, and takes SIGINT and SIGTERM meanwhile, so it belongs in the main thread."""
-
-    async def run() -> None:
-        stop = Stop()
-        async with service.listening(host, port):
-            await stop.run(play(service, epochs, speed))
-
-    asyncio.run(run())
-
-
 async def play(service: Service, epochs: Iterable[Epoch], speed: float) -> None:
     async for epoch in paced(epochs, speed):
         await service.push(epoch)

@@ -1,6 +1,5 @@
 """The entries in an archive's hourly folders."""
 
-import logging
 from collections.abc import Generator
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,11 +8,10 @@ from typing import BinaryIO
 from netrtk.errors import InputError
 from netrtk.sources.entries import Entry
 from netrtk.sources.journal import HOUR_NAME, JOURNAL, decode_line, raw_name
+from netrtk.sources.warn_once import WarnOnce
 
 # No read from a socket is longer, so a line that claims more is damaged.
 _LONGEST_DATA_BYTES = 1 << 20
-
-log = logging.getLogger(__name__)
 
 
 def hour_folders(path: Path) -> list[Path]:
@@ -32,7 +30,7 @@ class Hour:
     def __init__(self, folder: Path) -> None:
         self._folder, self._path = folder, folder / JOURNAL
         self.size_bytes, self.consumed_bytes = self._path.stat().st_size, 0
-        self._warned: set[str] = set()
+        self._warn = WarnOnce()
 
     def entries(self, *, data: bool = True) -> Generator[tuple[float, Entry], None, None]:
         """Without `data`, only the openings, stations and calibrations, which is much faster."""
@@ -75,8 +73,3 @@ class Hour:
         except OSError as error:
             self._warn(f"{path} cannot be read ({error.strerror}). The file is left out.")
             return None
-
-    def _warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            log.warning("%s", message)

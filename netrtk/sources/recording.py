@@ -1,6 +1,5 @@
 """One station's files, read as one stream."""
 
-import logging
 import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
@@ -17,8 +16,7 @@ from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
 from netrtk.sources.names import SAME_PLACE_M
 from netrtk.sources.stations import antenna_of
-
-log = logging.getLogger(__name__)
+from netrtk.sources.warn_once import WarnOnce
 
 
 class Recording:
@@ -29,7 +27,7 @@ class Recording:
         self._sizes_bytes = [file.path.stat().st_size for file in files]
         self.size_bytes = sum(self._sizes_bytes)
         self._place, self._reading = 0, files[0]
-        self._warned: set[str] = set()
+        self._warn = WarnOnce()
 
     @property
     def consumed_bytes(self) -> float:
@@ -86,11 +84,6 @@ class Recording:
             "antenna and antenna_height in stations.csv."
         )
         return False
-
-    def _warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            log.warning("%s", message)
 
 
 def _antenna_text(header: ObservationHeader) -> str:
