@@ -11,6 +11,9 @@ from covariance.arrays import Floats, Ints
 from covariance.functions import Feature, Function
 from covariance.rays import Rays, Samples
 
+# Keeps the covariance positive definite even when two stations send the very same data.
+_LEAST_NOISE_M2 = 0.0001**2
+
 
 class Cause(Enum):
     """Where a term comes from. A filter in time gives each cause its own kind of state."""
@@ -88,7 +91,7 @@ class ErrorModel:
         return self.caused_by(set(Cause) - {Cause.IONOSPHERE}, first, second)
 
     def noise_m2(self, rays: Rays) -> Floats:
-        return sum((noise(rays) for noise in self.noises), np.zeros(len(rays)))
+        return sum((noise(rays) for noise in self.noises), np.full(len(rays), _LEAST_NOISE_M2))
 
     def among(self, samples: Samples) -> Floats:
         rays = samples.rays

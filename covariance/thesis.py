@@ -20,7 +20,11 @@ _INFLATION = np.array([1.01, 1.001, 1.001, 1.01, 1.001])
 _LARGEST_STEP = np.array([0.2, 0.05, 0.05, 0.2, 0.05])
 # The filter is called less often than data arrive, so both of the above compound over epochs of this length.
 _EPOCH_S = 10.0
+# A variance and its length can run off together, since only their ratio shows. This keeps them finite.
+_RANGE = 1e4
 _NUDGE = 1e-4
+# A length far below the stations' spacing has no effect left, which would make the normal equations singular.
+_RIDGE = 1e-10
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,10 +117,12 @@ class ThesisEstimator:
         """`design` holds the partial derivatives by the relative change of each coefficient."""
         values = self._values[own]
         normal = design @ design.T + np.diag(self._information[own] * values**2)
-        covariance = np.linalg.pinv(normal)
+        covariance = np.linalg.inv(normal + _RIDGE * normal.trace() * np.eye(len(normal)))
         limit = (1 + _LARGEST_STEP[own]) ** self._epochs
         self._information[own] = 1 / (covariance.diagonal() * values**2)
         self._values[own] = values * np.clip(1 + covariance @ design @ misclosure, 1 / limit, limit)
+        start = np.array(astuple(_STARTS[self._power]))
+        self._values = np.clip(self._values, start / _RANGE, start * _RANGE)
 
     def _model(self, values: Floats) -> ErrorModel:
         return thesis_model(self._power, Parameters(*values.tolist()))

@@ -20,7 +20,7 @@ from netrtk.network.ambiguities import Ambiguities
 from netrtk.network.baseline import Coordinates
 from netrtk.network.regions import Regions
 from netrtk.network.saved import Document, is_sound
-from netrtk.network.screening import SIMULTANEOUS_S, Screener
+from netrtk.network.screening import Screener
 from netrtk.network.state import Layout, NetworkState
 
 log = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ class Engine:
         usable[list(misplaced_m)] = False
         regions.learn(screened, levels, usable)
 
-        masks = np.isfinite(screened.phase_m), screened.age_s > SIMULTANEOUS_S, usable
+        masks = np.isfinite(screened.phase_m), screened.staleness_s, usable
         presence = b"".join(mask.tobytes() for mask in masks)
         if self._layout is None or self._layout.levels is not levels or presence != self._presence:
             self._layout, self._presence = Layout(screened, levels, usable, regions.climates), presence

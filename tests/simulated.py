@@ -29,14 +29,17 @@ class Moment:
     misfits_m: dict = field(default_factory=dict)  # (satellite, signal) -> (lock, served phase less the noise-free one)
 
 
-def run(scenario=SMALL, simulation=None, engine=None, **changes):
-    simulation = simulation or Simulation(replace(scenario, **changes))
-    engine = engine or Engine(simulation.stations, simulation.ephemerides)
+def run(edit=lambda name, elapsed_s, observations: observations, **changes):
+    """`edit` may change each station's observations, or withhold them by giving None."""
+    simulation = Simulation(replace(SMALL, **changes))
+    engine = Engine(simulation.stations, simulation.ephemerides)
     rover = simulation.layout.sites[-1]
     virtual, moments = VirtualStation(rover.marker_m), []
     for step in simulation.steps():
-        state = engine.step(step.epoch)
-        moment = Moment(state.time - simulation.start, state, virtual.observe(state))
+        elapsed_s = step.epoch.time - simulation.start
+        edited = {name: edit(name, elapsed_s, observations) for name, observations in step.epoch.observations.items()}
+        state = engine.step(replace(step.epoch, observations={name: o for name, o in edited.items() if o}))
+        moment = Moment(elapsed_s, state, virtual.observe(state))
         _count_integers(moment, step.measurements, simulation)
         measured = step.measurements[rover.name]
         if moment.served and moment.served.observations.time == state.time:

@@ -15,7 +15,6 @@ from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.frames import is_near_surface
 from netrtk.gnss.observations import find
 from netrtk.gnss.ranges import Sites
-from netrtk.gnss.satellites import systems_of
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import SATELLITES, carrier_hz, wavelengths_m
 from netrtk.network.screening import Reception
@@ -99,7 +98,7 @@ class Follower:
 
 
 def _width_cycles(weights: Weights) -> Floats:
-    """Each satellite's deviation against the best one of its system, on the worse of the first two carriers.
+    """Each satellite's deviation against the best one, on the worse of the first two carriers.
 
     The master's noise counts only as far as a rover would not have it from the master itself.
     """
@@ -110,12 +109,8 @@ def _width_cycles(weights: Weights) -> Floats:
         both = [weights.phase_covariance_m2(noise, factors[:, carrier]) for noise in (carrier, None)]
         double_m2 = np.minimum(*(np.add.outer(c.diagonal(), c.diagonal()) - 2 * c for c in both))
         variances = np.maximum(variances, double_m2 / wavelength_m[:, carrier] ** 2)
-    width_cycles, systems = np.zeros(len(satellites)), systems_of(satellites)
-    for system in np.unique(systems):
-        members = np.flatnonzero(systems == system)
-        widths = np.sqrt(variances[np.ix_(members, members)])
-        width_cycles[members] = widths[np.minimum(widths, 2 * _WIDEST_CYCLES).sum(axis=1).argmin()]
-    return width_cycles
+    widths: Floats = np.sqrt(variances)
+    return widths[int(np.minimum(widths, 2 * _WIDEST_CYCLES).sum(axis=1).argmin())] if len(widths) else np.zeros(0)
 
 
 def _lag_cycles(satellites: Ints, held_back_m: Floats) -> Floats:

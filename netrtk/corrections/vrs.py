@@ -31,6 +31,7 @@ class Fallback(StrEnum):
     """Why a place gets its nearest station without corrections."""
 
     UNCERTAIN = "too few satellites have corrections that can be trusted"
+    UNCHECKED = "no station has phases on two carriers"
     OUTSIDE = "the place is far outside the network"
 
 
@@ -84,6 +85,8 @@ class VirtualStation:
             return None, None
         if np.linalg.norm(state.screened.sites.positions_m[reception.station] - follower.place.positions_m) > OUTSIDE_M:
             return None, Fallback.OUTSIDE
+        if not reception.checkable:
+            return None, Fallback.UNCHECKED
         estimate = follower.estimate(state, reception)
         # Coming back from a fallback takes one satellite more, so that a rover is not thrown to and fro.
         needed = _LEAST_DIFFERENCES + (not self._corrected)

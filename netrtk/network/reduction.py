@@ -19,7 +19,7 @@ from netrtk.network.medians import median
 SIN_MASK = float(np.sin(np.radians(5.0)))
 # A code this far from the others of its system has a wrong orbit or a wrong millisecond. No ionosphere does that.
 _WILD_CODE_M = 100.0
-# The same for the codes of a whole system against the rest. Receivers' biases between systems stay below it.
+# The same for the codes of a whole system, or a signal, against the rest. Receivers' biases stay below it.
 _WILD_SYSTEM_M = 1000.0
 # Code positioning is good to ten metres or so. Smaller errors of coordinates are left to the baselines.
 _PLAINLY_WRONG_M = 60.0
@@ -95,6 +95,7 @@ def reduce(
     phase_m = joined("phase_cycles") * SPEED_OF_LIGHT_M_S / frequency_hz - model_m - moved_m[station, column]
     code_m -= moved_m[station, column]
     sound = _are_tame(misfit_m, sky.satellites)[station, column] & np.isfinite(frequency_hz)
+    sound &= ~(np.abs(code_m - clock_m[station]) > _WILD_SYSTEM_M)
     return Reduced(
         source=source[sound],
         station=station[sound],

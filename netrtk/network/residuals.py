@@ -9,7 +9,7 @@ from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import CARRIERS, GROUPS, carrier_hz, groups_of, wavelengths_m
 from netrtk.network.levelling import Levels
-from netrtk.network.screening import HOLD_S, SIMULTANEOUS_S, Screened
+from netrtk.network.screening import Screened
 
 # A float ambiguity leans on the same error model that collocation will apply again, so its variance is doubled.
 _FLOAT_INFLATION = 2.0
@@ -47,8 +47,7 @@ def gather(stations: Ints, screened: Screened, levels: Levels, *, floats: bool) 
     samples = phase_samples(screened, station, column, carrier)
     wavelength_m = wavelengths_m(screened.satellites)[column, carrier]
 
-    aged = screened.age_s[station] > SIMULTANEOUS_S
-    doubt_m2 = np.diag(aged * (_AGEING_M_S * HOLD_S / np.sqrt(samples.rays.sin_elevation[samples.ray])) ** 2)
+    doubt_m2 = np.diag((_AGEING_M_S * screened.staleness_s[station]) ** 2 / samples.rays.sin_elevation[samples.ray])
     for shares, places, covariance in errors:
         touched = np.flatnonzero(shares[where])
         scale_m, place = (shares[where] * wavelength_m)[touched], places[signal[touched]]

@@ -10,17 +10,19 @@ from covariance.rays import Rays
 from netrtk.gnss.antennas import Antennas
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.ephemerides import Constellation, Ephemerides
-from netrtk.gnss.observations import EPOCH_GRID_S, Epoch, Observations
+from netrtk.gnss.observations import EPOCH_GRID_S, Epoch, Observations, find
 from netrtk.gnss.ranges import Sight, Sites, Sky
 from netrtk.gnss.satellites import satellite_name
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import SECOND_NS, GpsTime
 from netrtk.network.carriers import CARRIERS, SATELLITES
-from netrtk.network.reduction import SIN_MASK, Omission, Reduced, reduce
+from netrtk.network.reduction import LEAST_SATELLITES, SIN_MASK, Omission, Reduced, reduce
 from netrtk.network.tracks import LONGEST_GAP_S, NO_ARC, Followed, Tracks
 
-# A station that is late or samples slowly contributes its earlier residuals for this long.
+# A station that is late contributes its earlier residuals for this long. One that samples slowly does until its next
+# epoch is overdue, but no interval counts as longer than the second figure.
 HOLD_S = 10.0
+_LONGEST_INTERVAL_S = 60.0
 # Residuals up to this old count as simultaneous: differences of the atmosphere change by under a millimetre.
 SIMULTANEOUS_S = 2.5
 
@@ -47,9 +49,25 @@ class Reception:
     rows: slice  # this station's share of `reduced`
     followed: Followed
     unhealthy: frozenset[int]
-    interval_s: float  # since the station's epoch before
+    gaps_s: tuple[float, ...]  # between its last few epochs
+    late: bool  # it came after the other stations' data
     steady_since: GpsTime  # its last outage ended here
     arrived: GpsTime  # the network's time when it came
+
+    @property
+    def interval_s(self) -> float:
+        """How often the station samples; zero until that is known."""
+        return min(*self.gaps_s, _LONGEST_INTERVAL_S) if self.gaps_s else 0.0
+
+    @property
+    def hold_s(self) -> float:
+        return max(HOLD_S, self.interval_s + SIMULTANEOUS_S)
+
+    @property
+    def checkable(self) -> bool:
+        """Whether enough satellites have the phases of two carriers, without which no baseline can vouch for it."""
+        phases = np.bincount(self.reduced.column[self.rows][self.followed.chosen[self.rows]])
+        return int((phases > 1).sum()) >= LEAST_SATELLITES
 
     @property
     def columns(self) -> Ints:
@@ -80,7 +98,7 @@ class Screened:
     sites: Sites
     direction: Floats  # (station, satellite, 3)
     sin_elevation: Floats  # (station, satellite)
-    phase_m: Floats  # (station, satellite, carrier); NaN if not in the station's latest epoch, or older than HOLD_S
+    phase_m: Floats  # (station, satellite, carrier); NaN if not in the station's latest epoch, or too old
     code_m: Floats  # the same
     arcs: Ints  # (station, satellite, carrier); changes at every break of the phase, and is NO_ARC between arcs
     age_s: Floats  # (station,)
@@ -99,9 +117,16 @@ class Screened:
 
     @property
     def active(self) -> Bools:
-        """The stations with arcs that may yet go on."""
-        active: Bools = np.any(self.arcs != NO_ARC, axis=(1, 2))
+        """The stations with arcs on two carriers that may yet go on."""
+        active: Bools = ((self.arcs != NO_ARC).sum(axis=2) > 1).sum(axis=1) > 1
         return active
+
+    @property
+    def staleness_s(self) -> Floats:
+        """(station,): the age rounded up to steps of HOLD_S, so that weights need not change at every epoch."""
+        return np.where(
+            self.age_s > SIMULTANEOUS_S, HOLD_S * np.ceil(np.minimum(self.age_s, LONGEST_GAP_S) / HOLD_S), 0.0
+        )
 
     def rays(self, stations: Ints, columns: Ints) -> Rays:
         sites = self.sites
@@ -159,12 +184,22 @@ class Screener:
             tracked[observations.satellites[observations.satellites < SATELLITES]] = True
         tracked |= np.any(self._tracks.seen_ns[..., 0] >= (time + -LONGEST_GAP_S).ns, axis=0)
         sky = sky.select(np.flatnonzero(tracked[sky.satellites]))
+        if self._moments and constellation is not self._moments[-1].constellation:
+            self._follow_ephemerides(self._moments[-1].constellation, sky)
         moment = _Moment(constellation, sky, self.sites.sight(sky), self._trend_m[sky.satellites])
         if arrivals:
             self._trend_m[sky.satellites] = self._take(arrivals, moment, on_time=True)
         self._moments.append(replace(moment, trend_m=self._trend_m[sky.satellites]))
         while time - self._moments[0].sky.time > HOLD_S:
             self._moments.popleft()
+
+    def _follow_ephemerides(self, before: Constellation, sky: Sky) -> None:
+        """A new ephemeris moves a satellite's residuals by metres, which the trend takes up before they are tested."""
+        places, known = find(sky.satellites, before.orbits.satellites)
+        if known.any() and len(self._stations):
+            skies = Sky.of(before.orbits, sky.time).select(places[known]), sky.select(np.flatnonzero(known))
+            old_m, new_m = (self.sites.sight(each).range_m.mean(axis=0) for each in skies)
+            self._trend_m[sky.satellites[known]] += (old_m - new_m)[:, None]
 
     def _take(self, arrivals: Mapping[int, Observations], moment: _Moment, on_time: bool) -> Floats:
         """Gives the trend, as of these observations."""
@@ -185,7 +220,8 @@ class Screener:
                 rows=slice(borders[index], borders[index + 1]),
                 followed=followed,
                 unhealthy=moment.constellation.unhealthy,
-                interval_s=interval_s,
+                gaps_s=(*last.gaps_s[-2:], interval_s) if last else (),
+                late=not on_time,
                 steady_since=last.steady_since if last and steady else sky.time,
                 arrived=self._now,
             )
@@ -198,7 +234,9 @@ class Screener:
         latest_ns = np.array([r.sky.time.ns if r else -1 for r in self._receptions], np.int64)
         age_s = (time.ns - latest_ns) / SECOND_NS
         seen_ns = tracks.seen_ns[:, satellites]
-        current = (seen_ns == latest_ns[:, None, None]) & (age_s <= HOLD_S)[:, None, None]
+        current = (seen_ns == latest_ns[:, None, None]) & (age_s <= [r.hold_s if r else 0 for r in self._receptions])[
+            :, None, None
+        ]
         return Screened(
             sky=moment.sky,
             sites=self.sites,

@@ -18,14 +18,18 @@ _WIDE_LANE_CYCLES = 2.0, 1.0, 0.0
 # The slips that the ionosphere-free test misses change the geometry-free phase by 40 cm or more. So where that test
 # works, this one can leave room for a storm.
 _STORM_ROOM_M = 0.15
+# With no other station to take it out, a satellite's clock is in the change. The slips that both the geometry-free and
+# the wide-lane test miss are of 80 cm or more.
+_CLOCK_ROOM_M = 0.3
 
 
 def find_slips(
-    phase_m: Floats, code_m: Floats, elapsed_s: Floats, sin_elevation: Floats, frequency_hz: Floats
+    phase_m: Floats, code_m: Floats, elapsed_s: Floats, sin_elevation: Floats, frequency_hz: Floats, late: bool
 ) -> tuple[Bools, Floats]:
     """Which (station, satellite) slipped, and the change (satellite, carrier) that the other stations share.
 
     The changes of phase and code are (station, satellite, carrier), free of receiver clocks, and NaN for a new arc.
+    Those of late data are already free of what the stations on time shared.
     """
     slant = 1 / np.maximum(sin_elevation, 0.1)[..., None]
 
@@ -38,6 +42,7 @@ def find_slips(
     alone = (geometry_free_m > limit(*_GEOMETRY_FREE_M)) | (np.abs(wide_lane) > limit(*_WIDE_LANE_CYCLES))
 
     clean_m = ionosphere_free_m(phase_m[..., :1], phase_m[..., 1:], *hz)
+    alone |= np.abs(clean_m) > limit(*_IONOSPHERE_FREE_M) + (0 if late else _CLOCK_ROOM_M)
     witnesses = np.isfinite(clean_m).sum(axis=0)
     own_m = np.abs(_own_share(clean_m)) * np.where(witnesses == 2, 2, 1)
     differs = own_m > limit(*_IONOSPHERE_FREE_M)
@@ -46,6 +51,8 @@ def find_slips(
     with_others = differs | (geometry_free_m > _STORM_ROOM_M + limit(*_GEOMETRY_FREE_M))
     slipped = np.where(witnesses > 1, with_others, alone).sum(axis=-1) > 0
 
+    # Every test pairs with the first carrier, so the others cannot go on without it.
+    slipped |= np.isnan(phase_m[..., 0]) & np.isfinite(phase_m).any(axis=-1)
     sound_m = np.where(slipped[..., None], np.nan, phase_m)
     slipped |= _unpaired_slips(sound_m)
     return slipped, _mean_over_stations(np.where(slipped[..., None], np.nan, phase_m))

@@ -78,7 +78,12 @@ class Tracks:
         code_change_m = code_m - self.code_m[:, satellites]
         code_change_m -= np.nan_to_num(median(np.where(continues, code_change_m, np.nan)[..., 0]))[:, None, None]
         slipped, shared_m = find_slips(
-            change_m - clock_m[:, None, None], code_change_m, elapsed_s, sin_elevation, carrier_hz(satellites)
+            change_m - clock_m[:, None, None],
+            code_change_m,
+            elapsed_s,
+            sin_elevation,
+            carrier_hz(satellites),
+            not on_time,
         )
         continues &= ~slipped[..., None]
         if not on_time:
