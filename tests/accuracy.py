@@ -7,12 +7,14 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import repeat
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from covariance.thesis import ThesisEstimator
 from netrtk import Engine, open_network
+from netrtk.corrections import follower
 from netrtk.corrections.follower import Method
 from netrtk.corrections.vrs import VirtualStation
 from netrtk.formats.rinex.observation_writer import ObservationWriter
@@ -115,7 +117,9 @@ def _rows(shared, trial):
     logging.disable(logging.WARNING)
     with threadpool_limits(1):
         results = evaluate(shared, trial, (Method.COLLOCATION, Method.PLANE))
-        theses = [evaluate(shared, trial, (), _thesis_engine(power)) for power in (1, 2)]
+        # The thesis' function would withhold the hard satellites, and be scored on the easy ones alone.
+        with mock.patch.object(follower, "_WIDEST_CYCLES", 100.0):
+            theses = [evaluate(shared, trial, (), _thesis_engine(power)) for power in (1, 2)]
     rovers, errors = [], []
     for station, result in results.items():
         label = station if station == trial else f"{trial} {station}"
@@ -124,7 +128,8 @@ def _rows(shared, trial):
         rest = [nearest["continuous"]["good"], ours["continuous"]["good"]]
         wrong = [ours["instant"]["wrong"], ours["continuous"]["wrong"]]
         rovers.append([label, *(f"{v:.1f}" for v in instant + rest), " / ".join(f"{v:.2f}" for v in wrong)])
-        rms_m = [result.rms_m(Method.PLANE), *(t[station].rms_m(Method.COLLOCATION) for t in theses)]
+        result.errors |= {power: t[station].errors[Method.COLLOCATION] for power, t in enumerate(theses, 1)}
+        rms_m = [result.rms_m(key) for key in (Method.PLANE, 1, 2)]
         shares = [result.within_two_sigma, np.mean(result.served), np.mean(result.fixed) if result.fixed else None]
         cells = [f"{100 * v:.2f}" for v in [*rms_m, result.rms_m(Method.COLLOCATION)]]
         errors.append([label, *cells, *("none" if v is None else f"{100 * v:.1f}" for v in shares)])

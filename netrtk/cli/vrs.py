@@ -58,7 +58,8 @@ def vrs(
         if not tally.epochs:
             raise InputError(
                 f"{network}: no station has five satellites with ephemerides at any epoch. Check that the navigation "
-                "files cover the observations, and that the stations' coordinates are right."
+                "files cover the observations, that the stations' coordinates are right, and, for an archive of "
+                "replayed data, that the configuration had their `date`."
             )
     for warning in tally.warnings():
         log.warning("%s", warning)

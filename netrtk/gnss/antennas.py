@@ -1,18 +1,16 @@
 """Receiver antenna calibrations: what an antenna adds to the range to its reference point."""
 
-import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from netrtk.errors import WarnOnce
 from netrtk.gnss.arrays import Floats
 
 NULL_ANTENNA = "ADVNULLANTENNA  NONE"
 # Within this of a calibrated frequency the phase centre is the same to a millimetre or so.
 _SAME_BAND_HZ = 20e6
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +59,7 @@ class Antennas:
     def __init__(self, calibrations: Iterable[Calibration] = ()) -> None:
         self._calibrations = {calibration.name: calibration for calibration in calibrations}
         self._patterns: dict[tuple[str, float], Pattern | None] = {}
-        self._warned: set[str] = set()
+        self._warn = WarnOnce()
 
     def range_m(self, antenna: str, frequency_hz: Floats, local_directions: Floats) -> Floats:
         """Added range for rows of a frequency (row,) and a unit vector (row, 3) in east, north, up."""
@@ -93,8 +91,3 @@ class Antennas:
                 "which can cost several millimetres on the others."
             )
         return calibration.patterns[nearest_hz]
-
-    def _warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            log.warning("%s", message)

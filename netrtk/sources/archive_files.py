@@ -5,10 +5,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
-from netrtk.errors import InputError
+from netrtk.errors import InputError, WarnOnce
 from netrtk.sources.entries import Entry
 from netrtk.sources.journal import HOUR_NAME, JOURNAL, decode_line, raw_name
-from netrtk.sources.warn_once import WarnOnce
 
 # No read from a socket is longer, so a line that claims more is damaged.
 _LONGEST_DATA_BYTES = 1 << 20

@@ -6,7 +6,7 @@ from contextlib import closing
 from copy import copy
 from itertools import groupby
 
-from netrtk.errors import InputError
+from netrtk.errors import InputError, WarnOnce
 from netrtk.formats.rinex.arcs import Arcs
 from netrtk.formats.rinex.header_reader import ObservationHeader
 from netrtk.formats.rinex.observation_reader import ObservationFile
@@ -16,7 +16,6 @@ from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
 from netrtk.sources.names import SAME_PLACE_M
 from netrtk.sources.stations import antenna_of
-from netrtk.sources.warn_once import WarnOnce
 
 
 class Recording:

@@ -96,19 +96,19 @@ def test_corrections_do_not_step_when_stations_drop_out():
     def largest_step_m(corrections):
         trusted = np.all([correction.trusted for correction in corrections], axis=0)
         phases_m = np.array([(c.non_dispersive_m - c.dispersive_m)[trusted] for c in corrections])
-        return np.abs(np.diff(phases_m, axis=0)).max()
+        return np.diff(phases_m, axis=0).std(axis=1).max()
 
     corrector = Corrector(place_m)
     filtered = [corrector.correct(state) for state, _ in steps[70:]]
     unfiltered = [Corrector(place_m).correct(state) for state, _ in steps[95:]]
-    assert largest_step_m(unfiltered) > 0.02 and largest_step_m(filtered[25:]) < 0.6 * largest_step_m(unfiltered)
+    assert largest_step_m(unfiltered) > 0.005 and largest_step_m(filtered[25:]) < 0.5 * largest_step_m(unfiltered)
 
 
 def test_a_step_is_spread_over_seconds_and_a_trend_passes_untouched():
     easing, satellites, eased_m = Easing(), np.array([5]), []
     for second in range(100):
-        parts_m = np.full((2, 1), 0.001 * second + 0.05 * (second >= 30))
-        eased_m.append((parts_m - easing.held_back_m(GpsTime(0) + second, satellites, parts_m, second == 30))[0, 0])
+        parts_m = np.array([[0.0], [0.001 * second + 0.05 * (second >= 30)]])
+        eased_m.append((parts_m - easing.held_back_m(GpsTime(0) + second, satellites, parts_m, second == 30))[1, 0])
     assert eased_m[:30] == pytest.approx(0.001 * np.arange(30)) and eased_m[-1] == pytest.approx(0.149, abs=1e-4)
     assert np.diff(eased_m).max() < 0.011
 
