@@ -47,7 +47,7 @@ class Collocation:
         if not self.redundancy:
             return np.zeros((self._differences.shape[1],) * 2)
         lower, _ = lapack.dpotri(self._root, lower=True)
-        return propagate(self._differences.T.tocsr(), lower + np.tril(lower, -1).T)
+        return propagate(self._differences.T, lower + np.tril(lower, -1).T)
 
     def leave_out(self, samples: Ints, values_m: Floats) -> tuple[Floats, Floats]:
         """What these samples are less their prediction from all others, and the covariance of that.

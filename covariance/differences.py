@@ -1,12 +1,21 @@
 """Double differences of samples with gaps."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from covariance.arrays import Floats, Ints
 
+Operator = Floats | csr_array | csc_array
+# Below this many entries, setting up a sparse matrix costs more than it saves.
+_SMALL = 20_000
 
-def double_differences(receiver_bias: Ints, satellite_bias: Ints) -> csr_array:
+
+def as_operator(matrix: Floats) -> Operator:
+    """A matrix of mostly zeros, in the form that multiplies fastest."""
+    return matrix if matrix.size < _SMALL else csr_array(matrix)
+
+
+def double_differences(receiver_bias: Ints, satellite_bias: Ints) -> Operator:
     """A full set (difference, sample) of independent combinations that are free of both kinds of bias.
 
     Samples with the same label share an unknown bias. Seen as a graph, the biases are nodes and each sample joins two.
@@ -31,7 +40,7 @@ def double_differences(receiver_bias: Ints, satellite_bias: Ints) -> csr_array:
     closing = np.flatnonzero(~in_forest)
     loops = -in_samples[receiver[closing]] - in_samples[satellite[closing]]
     loops[np.arange(len(closing)), closing] += 1
-    return csr_array(loops, dtype=float)
+    return as_operator(loops.astype(float))
 
 
 def _roots(receiver: Ints, satellite: Ints, reached: np.ndarray) -> Ints:
@@ -44,7 +53,7 @@ def _roots(receiver: Ints, satellite: Ints, reached: np.ndarray) -> Ints:
     return np.unique(lowest)
 
 
-def propagate(operator: csr_array, covariance: Floats) -> Floats:
+def propagate(operator: Operator, covariance: Floats) -> Floats:
     """The covariance of combinations."""
     propagated: Floats = operator @ np.ascontiguousarray((operator @ covariance).T)
     return propagated

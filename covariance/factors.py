@@ -19,9 +19,9 @@ from covariance.model import Cause, ErrorModel, Level, Term
 _FORGOTTEN_S = 3600.0
 # No variance changes by more than this logarithm at once, since a likelihood is quadratic only near its peak.
 _LARGEST_STEP = 1.0
-# Only the causes that reach decimetres are widened by doubt, and by no more than this. The others are too small to give
-# a wrong integer, but widened they would keep any from being fixed.
-_DOUBTED = Cause.IONOSPHERE, Cause.ZENITH_DELAY
+# Only the causes that reach centimetres are widened by doubt, and by no more than this. The others are too small to
+# give a wrong integer, but widened they would keep any from being fixed.
+_DOUBTED = Cause.IONOSPHERE, Cause.ZENITH_DELAY, Cause.COORDINATES
 _MOST_DOUBT = 4.0
 
 _LevelT = TypeVar("_LevelT", bound=Level)
@@ -43,8 +43,6 @@ _WEATHER = Factor("all weather", 1.5, 43_200)
 _WEATHER_CAUSES = Cause.ZENITH_DELAY, Cause.TURBULENCE
 # How much faster the ionosphere changes than the starting model has it.
 _TEMPO = Factor("tempo", 0.7, 14_400)
-# Multipath is smooth, so only a part of the noise shows in changes of phase.
-NOISE_IN_CHANGES = Factor("noise in changes", 1.0, 86_400)
 
 
 def common_factors(level: Level) -> list[Factor]:
@@ -64,6 +62,11 @@ def own_factor(level: Level, label: int) -> Factor:
     return Factor(level.name, 1.0, 14_400, station=label)
 
 
+def changing_factor(noise: Level) -> Factor:
+    """Multipath is smooth, so only a part of a noise shows in changes of phase."""
+    return Factor(f"changes of {noise.name}", 1.5, 43_200)
+
+
 def tempo_factors(term: Term) -> list[Factor]:
     """None for orbits and coordinates, whose errors hardly change."""
     own = Factor(f"tempo of {term.name}", 0.7, 14_400)
@@ -78,7 +81,8 @@ class Factors:
         self._places: dict[Factor, int] = {}
         self._values, self._covariance, self._unseen_s = np.zeros(0), np.zeros((0, 0)), np.zeros(0)
         self._levels = [*start.terms, *start.noises]
-        self._lasting = [NOISE_IN_CHANGES, *(factor for level in self._levels for factor in common_factors(level))]
+        self._lasting = [factor for level in self._levels for factor in common_factors(level)]
+        self._lasting += map(changing_factor, start.noises)
         self._lasting += [factor for term in start.terms for factor in tempo_factors(term)]
         self.loading([self._lasting])
         self._lasting_count = len(self._values)
@@ -127,7 +131,7 @@ class Factors:
         noises = tuple(self._scaled(noise, own) for noise in self._start.noises)
         loading = self.loading([common_factors(term) for term in terms])
         doubts = np.minimum(np.exp((loading @ self._covariance * loading).sum(axis=1) / 2), _MOST_DOUBT)
-        doubts = np.where([term.cause in _DOUBTED for term in terms], doubts, 1.0)
+        doubts = np.where([term.cause in _DOUBTED for term in terms], doubts, 1.0).tolist()
         widened = (replace(t, variance_m2=t.variance_m2 * doubt) for t, doubt in zip(terms, doubts, strict=True))
         return ErrorModel(tuple(terms), noises), ErrorModel(tuple(widened), noises)
 

@@ -10,16 +10,16 @@ samples, P is their precision, and C_k is the share of their covariance that fac
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from covariance.arrays import Floats, Ints
 from covariance.collocation import Collocation
-from covariance.differences import propagate
+from covariance.differences import as_operator, propagate
 from covariance.estimator import Coefficient
-from covariance.factors import NOISE_IN_CHANGES, Factor, Factors, common_factors, own_factor, tempo_factors
-from covariance.model import Cause, ErrorModel, Level, Term, spread
+from covariance.factors import Factor, Factors, changing_factor, common_factors, own_factor, tempo_factors
+from covariance.model import LEAST_NOISE_M2, Cause, ErrorModel, Level, Noise, Term, spread
 from covariance.rays import Rays, Samples
 
 # Errors are correlated in time: it takes about this long to see a new draw of them.
@@ -27,6 +27,8 @@ _INDEPENDENT_S = 150.0
 # Slow errors show the same draw for much longer. Counted anew at each epoch, a few stations that happen to agree would
 # prove that no coordinate is ever wrong.
 _SLOW_S = {Cause.ZENITH_DELAY: 600.0, Cause.COORDINATES: 3600.0}
+
+_LevelT = TypeVar("_LevelT", bound=Level)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,10 +42,10 @@ class _Share:
 
 
 @dataclass(frozen=True, slots=True)
-class _Part:
-    """A term as some kind of sample feels it."""
+class _Part(Generic[_LevelT]):
+    """A term or a noise as some kind of sample feels it."""
 
-    term: Term
+    level: _LevelT
     gain: float
     factors: list[Factor]  # that such samples inform
 
@@ -69,7 +71,8 @@ class LikelihoodEstimator:
 
     def learn(self, samples: Samples, values_m: Floats, receiver_bias: Ints, satellite_bias: Ints) -> Collocation:
         terms = [_Part(term, 1.0, common_factors(term)) for term in self.model.terms]
-        return self._learn(terms, 1.0, None, samples, values_m, (receiver_bias, satellite_bias))
+        noises = [_Part(noise, 1.0, common_factors(noise)) for noise in self.model.noises]
+        return self._learn(terms, noises, samples, values_m, (receiver_bias, satellite_bias))
 
     def learn_from_changes(
         self, samples: Samples, changes_m: Floats, receiver_bias: Ints, satellite_bias: Ints, elapsed_s: float
@@ -77,45 +80,38 @@ class LikelihoodEstimator:
         # Changes tell how strong the atmosphere is. How its strength divides among the terms is left to the residuals.
         changing = [term for term in self.model.terms if tempo_factors(term)]
         terms = [_Part(t, t.renewal(elapsed_s), [common_factors(t)[0], *tempo_factors(t)]) for t in changing]
-        gain = 2 * self._factors.product([NOISE_IN_CHANGES])
-        self._learn(terms, gain, NOISE_IN_CHANGES, samples, changes_m, (receiver_bias, satellite_bias))
+        smoothness = [[changing_factor(noise)] for noise in self.model.noises]
+        noises = [_Part(n, 2 * self._factors.product(f), f) for n, f in zip(self.model.noises, smoothness, strict=True)]
+        self._learn(terms, noises, samples, changes_m, (receiver_bias, satellite_bias))
 
     def _learn(
         self,
-        parts: list[_Part],
-        noise_gain: float,
-        noise_factor: Factor | None,
+        terms: list[_Part[Term]],
+        noises: list[_Part[Noise]],
         samples: Samples,
         values_m: Floats,
         biases: tuple[Ints, Ints],
     ) -> Collocation:
         rays, ray = samples.rays, samples.ray
-        groups: list[list[tuple[_Part, Floats]]] = [[], []]  # dispersive first
-        for part in parts:
-            groups[part.term.cause is not Cause.IONOSPHERE].append((part, part.gain * part.term(rays, rays)))
+        groups: list[list[tuple[_Part[Term], Floats]]] = [[], []]  # dispersive first
+        for part in terms:
+            groups[part.level.cause is not Cause.IONOSPHERE].append((part, part.gain * part.level(rays, rays)))
         dispersive_m2, other_m2 = (sum((m for _, m in group), np.zeros((len(rays),) * 2)) for group in groups)
-        noise_m2 = noise_gain * self.model.noise_m2(rays)
+        noises_m2 = [noise.gain * noise.level(rays) for noise in noises]
+        noise_m2 = sum(noises_m2, np.full(len(rays), LEAST_NOISE_M2))
         collocation = Collocation(spread(samples, dispersive_m2, other_m2, noise_m2), *biases)
         precision = collocation.precision
         weighted = precision @ values_m
         shares: list[_Share] = []
         for group, scale in zip(groups, (samples.dispersion, np.ones(len(ray))), strict=True):
             ray_weighted = np.bincount(ray, scale * weighted, len(rays))
-            ray_precision = propagate(csr_array((scale, (ray, np.arange(len(ray)))), (len(rays), len(ray))), precision)
+            ray_precision = propagate(as_operator(np.equal.outer(np.arange(len(rays)), ray) * scale), precision)
             for part, matrix in group:
                 effect, traces = scale * (matrix @ ray_weighted)[ray], np.einsum("ij,ij->i", ray_precision, matrix)
-                shares += _split(part.term, part.factors, rays, ray, effect, traces)
-        for noise in self.model.noises:
-            variances_m2 = noise_gain * noise(rays)[ray]
-            traces = np.bincount(ray, precision.diagonal() * variances_m2, len(rays)).astype(float)
-            shares += _split(
-                noise,
-                [noise_factor] if noise_factor else common_factors(noise),
-                rays,
-                ray,
-                variances_m2 * weighted,
-                traces,
-            )
+                shares += _split(part.level, part.factors, rays, ray, effect, traces)
+        for noise, variances_m2 in zip(noises, noises_m2, strict=True):
+            traces = np.bincount(ray, precision.diagonal(), len(rays)) * variances_m2
+            shares += _split(noise.level, noise.factors, rays, ray, variances_m2[ray] * weighted, traces)
         self._update(shares, precision, weighted)
         return collocation
 

@@ -12,7 +12,7 @@ from covariance.functions import Feature, Function
 from covariance.rays import Rays, Samples
 
 # Keeps the covariance positive definite even when two stations send the very same data.
-_LEAST_NOISE_M2 = 0.0001**2
+LEAST_NOISE_M2 = 0.0001**2
 
 
 class Cause(Enum):
@@ -91,7 +91,7 @@ class ErrorModel:
         return self.caused_by(set(Cause) - {Cause.IONOSPHERE}, first, second)
 
     def noise_m2(self, rays: Rays) -> Floats:
-        return sum((noise(rays) for noise in self.noises), np.full(len(rays), _LEAST_NOISE_M2))
+        return sum((noise(rays) for noise in self.noises), np.full(len(rays), LEAST_NOISE_M2))
 
     def among(self, samples: Samples) -> Floats:
         rays = samples.rays

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from covariance.thesis import ThesisEstimator
 from netrtk import Engine, open_network
-from netrtk.corrections import follower
+from netrtk.corrections import trust
 from netrtk.corrections.follower import Method
 from netrtk.corrections.vrs import VirtualStation
 from netrtk.formats.rinex.observation_writer import ObservationWriter
@@ -118,7 +118,7 @@ def _rows(shared, trial):
     with threadpool_limits(1):
         results = evaluate(shared, trial, (Method.COLLOCATION, Method.PLANE))
         # The thesis' function would withhold the hard satellites, and be scored on the easy ones alone.
-        with mock.patch.object(follower, "_WIDEST_CYCLES", 100.0):
+        with mock.patch.object(trust, "_WIDEST_CYCLES", 100.0):
             theses = [evaluate(shared, trial, (), _thesis_engine(power)) for power in (1, 2)]
     rovers, errors = [], []
     for station, result in results.items():

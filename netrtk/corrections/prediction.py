@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
+from covariance.model import Level
 from covariance.rays import NO_STATION, Rays
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.ranges import Sites, Sky
@@ -23,6 +24,7 @@ class Weights:
 
     cell: Cell
     satellites: Ints  # (satellite,)
+    sin_elevation: Floats  # (satellite,), at the place
     matrix: Floats  # (target, satellite, sample)
     covariance_m2: Floats  # (target, satellite, target, satellite), of the error
     station_noise_m2: Floats  # (satellite, satellite): what a typical station would add to a phase at the place
@@ -65,14 +67,26 @@ def collocate(cell: Cell, place: Sites, sky: Sky) -> Weights:
     )
     predictor = cell.collocation.predictor(cross_m2.reshape(len(samples.ray), TARGETS * count), prior_m2)
 
-    own = (term for term in model.terms if term.varies_by == "station")
-    station_m2 = sum((term.variance_m2 * term.function(rays, rays) for term in own), np.zeros((2 * count, 2 * count)))
-    station_m2 = station_m2[count:, count:] + np.diag(noise_m2[:count])
     calibration = cell.climate.calibration
     return Weights(
         cell,
         sky.satellites,
+        rays.sin_elevation[:count],
         predictor.weights.reshape(TARGETS, count, len(samples.ray)),
         calibration * predictor.covariance_m2.reshape(TARGETS, count, TARGETS, count),
-        calibration * station_m2,
+        calibration * _typical_station_m2(cell, rays)[count:, count:],
     )
+
+
+def _typical_station_m2(cell: Cell, rays: Rays) -> Floats:
+    """The errors that belong to a station, at the mean of their levels among the stations."""
+
+    def typical_m2(level: Level) -> float:
+        return level.variance_m2 * float(np.mean([*level.factors.values()] or 1.0))
+
+    model = cell.climate.model
+    total_m2: Floats = np.diag(np.sum([typical_m2(noise) * noise.growth(rays) for noise in model.noises], axis=0))
+    for term in model.terms:
+        if term.varies_by == "station":
+            total_m2 += typical_m2(term) * term.function(rays, rays)
+    return total_m2

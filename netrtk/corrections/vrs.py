@@ -12,7 +12,7 @@ from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
 from netrtk.gnss.observations import Observations, find
-from netrtk.gnss.satellites import satellite_name, systems_of
+from netrtk.gnss.satellites import satellite_name
 from netrtk.gnss.signals import dispersion
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
@@ -23,8 +23,6 @@ from netrtk.network.state import NetworkState
 
 # No baseline is long enough to surround a place that is this far from every station.
 OUTSIDE_M = 150e3
-# The double differences that a rover needs to fix: three for its position, and one to spare.
-_LEAST_DIFFERENCES = 4
 
 
 class Fallback(StrEnum):
@@ -88,11 +86,7 @@ class VirtualStation:
         if not reception.checkable:
             return None, Fallback.UNCHECKED
         estimate = follower.estimate(state, reception)
-        # Coming back from a fallback takes one satellite more, so that a rover is not thrown to and fro.
-        needed = _LEAST_DIFFERENCES + (not self._corrected)
-        if _differences(estimate.satellites[estimate.trusted]) < min(needed, _differences(estimate.satellites)):
-            return None, Fallback.UNCERTAIN
-        return estimate, None
+        return (estimate, None) if estimate.enough else (None, Fallback.UNCERTAIN)
 
     def _synthesise(self, reception: Reception, estimate: Estimate | None, new_master: bool) -> Observations:
         reduced, master, sky, followed = reception.reduced, reception.station, reception.sky, reception.followed
@@ -133,7 +127,3 @@ def _shifts_m(estimate: Estimate, source: Observations, column: Ints, chosen: Bo
     code_noise_m = estimate.reception.followed.code_noise_m[estimate.reception.station, column, carrier]
     phase_noise_m = estimate.master_noise_m[place, carrier]
     return common_m + ionosphere_m - code_noise_m * chosen, common_m - ionosphere_m - phase_noise_m * (carrier >= 0)
-
-
-def _differences(satellites: Ints) -> int:
-    return len(satellites) - len(np.unique(systems_of(satellites)))

@@ -30,6 +30,8 @@ class Ephemerides:
     def __init__(self, ephemerides: Iterable[Ephemeris] = ()) -> None:
         self._by_satellite: dict[int, list[Ephemeris]] = {}
         self._chosen: tuple[int, Constellation] | None = None
+        self._best: list[Ephemeris] = []
+        self._constellation = Constellation(Orbits([]), frozenset())  # the same object for as long as the choice is
         for ephemeris in ephemerides:
             self.add(ephemeris)
 
@@ -49,7 +51,9 @@ class Ephemerides:
             start = GpsTime(slot * _CHOICE_INTERVAL_S * SECOND_NS)
             best = [e for _, known in sorted(self._by_satellite.items()) if (e := _best(known, start))]
             unhealthy = frozenset(e.satellite for e in best if not e.healthy)
-            self._chosen = slot, Constellation(Orbits([e for e in best if e.healthy]), unhealthy)
+            if best != self._best:
+                self._best, self._constellation = best, Constellation(Orbits([e for e in best if e.healthy]), unhealthy)
+            self._chosen = slot, self._constellation
         return self._chosen[1]
 
 

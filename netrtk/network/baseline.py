@@ -22,6 +22,8 @@ from netrtk.network.tracks import NO_ARC
 # How often the filter runs: soon after a break, while a satellite that rovers use is float, and otherwise.
 _URGENT_S, _BUSY_S, _IDLE_S = 5.0, 30.0, 60.0
 _URGENT_FOR_S = 60.0
+# With nothing left to fix, the filter's weights need not be the latest.
+_KEPT_ERRORS_S = 180.0
 _SIN_USED_BY_ROVERS = float(np.sin(np.radians(10.0)))
 # A satellite whose integers failed a loop is left float for this long, so that it does not fail again at once.
 _BARRED_S = 60.0
@@ -115,7 +117,11 @@ class Baseline:
             self.solution = None
             return
         data = self._differences(screened, arcs, columns)
-        occasion = model, data.satellites.tobytes(), screened.time.slot(_BUSY_S)
+        settled = self._interval_s == _IDLE_S and self._age_s > _YOUTH_S
+        occasion = (
+            data.satellites.tobytes(),
+            screened.time.slot(_KEPT_ERRORS_S) if settled else (model, screened.time.slot(_BUSY_S)),
+        )
         if self._errors is None or self._errors[0] != occasion:
             self._errors = occasion, BaselineErrors.of(model, screened, self.edge, columns)
         errors = self._errors[1]

@@ -22,10 +22,15 @@ from netrtk.network.topology import Edge, nearest
 # How often a region learns, by the time since its first data: a cold start cannot wait.
 _SCHEDULE_S = ((60.0, 10.0), (300.0, 30.0), (np.inf, 60.0))
 _LONGEST_CHANGE_S = 130.0
+# While this share of the phases is fixed, the residuals tell more than their changes, which are then seldom needed.
+_WELL_FIXED = 0.7
+_CHANGES_EVERY_S = 180.0
 # The running check only ever widens the predicted variances: a few stations that agree prove little about the places
 # between them. It starts as this many differences that fit.
 _CALIBRATION_RANGE = 1.0, 9.0
 _CALIBRATION_PRIOR = 50.0
+# The check sees a hundred or so independent errors, so its variance is off by this factor through chance alone.
+_CALIBRATION_NOISE = 1.14
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +68,7 @@ class Region:
             return
         elapsed_s = screened.time - earlier.time
         self.estimator.advance(elapsed_s)
-        if elapsed_s <= _LONGEST_CHANGE_S:
+        if elapsed_s <= _LONGEST_CHANGE_S and self._needs_changes(stations, earlier, screened):
             self._learn_from_changes(stations[earlier.age_s[stations] <= SIMULTANEOUS_S], earlier, screened)
         residuals, self._lesson = gather(stations, screened, levels, floats=False), None
         if len(residuals.station):
@@ -99,6 +104,11 @@ class Region:
         interval_s = next(interval_s for until_s, interval_s in _SCHEDULE_S if time - self._started <= until_s)
         return time.slot(interval_s) > self._earlier.time.slot(interval_s)
 
+    def _needs_changes(self, stations: Ints, earlier: Screened, screened: Screened) -> bool:
+        fixed = len(self._lesson.values_m) if self._lesson else 0
+        well_fixed = fixed >= _WELL_FIXED * np.isfinite(earlier.phase_m[stations]).sum()
+        return not well_fixed or screened.time.slot(_CHANGES_EVERY_S) > earlier.time.slot(_CHANGES_EVERY_S)
+
     def _learn_from_changes(self, stations: Ints, earlier: Screened, screened: Screened) -> None:
         places, found = find(screened.satellites, earlier.satellites)
         columns = np.flatnonzero(found)
@@ -129,4 +139,4 @@ class Region:
         weights = [check.weight * (check.error_ratio / max(check.network_error_m, 1e-4)) ** 2 for check in checks]
         variance = float(np.average([check.error_ratio**2 for check in checks], weights=np.add(weights, 1e-9)))
         belief = 1 / (1 + _CALIBRATION_PRIOR / sum(check.weight for check in checks))
-        return float(np.clip(1 + belief * (variance - 1), *_CALIBRATION_RANGE))
+        return float(np.clip((1 + belief * (variance - 1)) / _CALIBRATION_NOISE, *_CALIBRATION_RANGE))

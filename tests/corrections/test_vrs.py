@@ -7,6 +7,7 @@ import pytest
 from netrtk import Corrector, Engine, InputError
 from netrtk.corrections.easing import Easing
 from netrtk.corrections.follower import Method
+from netrtk.corrections.trust import Trust
 from netrtk.corrections.vrs import Fallback, VirtualStation
 from netrtk.gnss.frames import local_axes
 from netrtk.gnss.observations import find
@@ -130,3 +131,17 @@ def test_the_predicted_error_falls_as_the_ambiguities_converge_and_grows_with_di
 def test_a_position_off_the_earth_is_refused(position):
     with pytest.raises(InputError, match="ECEF"):
         Corrector(position)
+
+
+@pytest.mark.parametrize(
+    ("widths", "expected", "enough"),
+    [
+        ([0, 0.1, 0.1, 0.1, 0.2, 0.2, 0.3, 0.1], [1, 1, 1, 1, 1, 1, 0, 1], True),
+        ([0, 0.1, 0.1, 0.1, 0.2, 0.35, 0.3, 0.1], [1, 1, 1, 1, 1, 0, 1, 1], True),
+        ([0, 0.1, 0.1, 0.1, 0.2, 0.5, 0.5, 0.1], [1, 1, 1, 1, 1, 0, 0, 1], False),
+    ],
+    ids=["plenty", "one doubtful satellite is needed", "a low satellite is no help"],
+)
+def test_a_rover_is_not_left_with_weak_geometry(widths, expected, enough):
+    trusted, found_enough = Trust().decide(np.arange(1, 9), np.array(widths), np.array([0.5] * 7 + [0.1]))
+    assert (trusted.tolist(), found_enough) == (expected, enough)

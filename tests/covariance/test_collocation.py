@@ -43,7 +43,7 @@ def test_double_differences_span_all_that_is_free_of_biases_however_many_samples
     *_, biases = network(random)
     kept = random.random(len(biases[0])) < random.uniform(0.15, 1)
     biases = [labels[kept] for labels in biases]
-    operator, design = double_differences(*biases).toarray(), bias_design(biases)
+    operator, design = double_differences(*biases), bias_design(biases)
     assert not (operator @ design).any()
     assert len(operator) == null_space(design.T).shape[1] == (np.linalg.matrix_rank(operator) if len(operator) else 0)
 
@@ -63,7 +63,7 @@ def test_receiver_and_satellite_biases_have_no_effect(net):
 
 def test_a_sample_is_predicted_as_itself(net):
     *_, samples, biases, values = net
-    operator, covariance = double_differences(*biases).toarray(), MODEL.among(samples)
+    operator, covariance = double_differences(*biases), MODEL.among(samples)
     found = Collocation(covariance, *biases).predictor(covariance @ operator.T, operator @ covariance @ operator.T)
     np.testing.assert_allclose(found.weights @ values, operator @ values, atol=1e-7)
     np.testing.assert_allclose(found.covariance_m2, 0, atol=1e-10)
