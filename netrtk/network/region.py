@@ -1,6 +1,6 @@
 """The error model of one part of the network, learnt from the residuals there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class _Lesson:
 
 class Region:
     def __init__(self, stations: Ints, core: Ints, estimator: Estimator) -> None:
-        self.climate = Climate(estimator.model, 1.0)
+        self.climate = Climate(_for_prediction(estimator), 1.0)
         self.checks: dict[int, StationCheck] = {}
         self.stations, self._core, self.estimator = stations, core, estimator
         self._started: GpsTime | None = None
@@ -77,7 +77,7 @@ class Region:
             collocation = self.estimator.learn(residuals.samples, values_m, *biases)
             self._lesson = _Lesson(screened.time, residuals, values_m, collocation, model)
             self._check(stations, screened.sites.positions_m, self._lesson, elapsed_s)
-        self.climate = Climate(self.estimator.model, self._calibration(stations))
+        self.climate = Climate(_for_prediction(self.estimator), self._calibration(stations))
 
     def forecast(self, screened: Screened, edge: Edge, columns: Ints) -> Gaussian | None:
         """The edge's single-difference ionosphere, collocated from the fixed residuals last learnt from."""
@@ -140,3 +140,18 @@ class Region:
         variance = float(np.average([check.error_ratio**2 for check in checks], weights=np.add(weights, 1e-9)))
         belief = 1 / (1 + _CALIBRATION_PRIOR / sum(check.weight for check in checks))
         return float(np.clip((1 + belief * (variance - 1)) / _CALIBRATION_NOISE, *_CALIBRATION_RANGE))
+
+
+def _for_prediction(estimator: Estimator) -> ErrorModel:
+    """The atmosphere is drawn anew every few minutes, but coordinates only once, so the doubt about their size stays.
+
+    They get the geometric mean of the likeliest and the cautious variance: the first is too narrow for networks with
+    rough coordinates, and the second too wide for well-surveyed ones.
+    """
+    terms = (
+        replace(term, variance_m2=(term.variance_m2 * cautious.variance_m2) ** 0.5)
+        if term.cause is Cause.COORDINATES
+        else term
+        for term, cautious in zip(estimator.model.terms, estimator.cautious_model.terms, strict=True)
+    )
+    return replace(estimator.model, terms=tuple(terms))
