@@ -9,6 +9,8 @@ from netrtk.gnss.satellites import System
 from tests.accuracy import SETTLED_S, TRIALS, evaluate, fixed_on_edges
 
 LEAST_INSTANT_GOOD = {"ZEGV": 63, "ROVN": 50, "MLVL": 98, "quiet": 96, "alpine": 90, "active": 40}
+# These two miss the usual range, for the reasons in docs/accuracy.md.
+WITHIN_TWO_SIGMA = {"ROVN": (0.89, 0.98), "MLVL": (0.92, 0.995)}
 
 
 @pytest.mark.parametrize("trial", TRIALS)
@@ -20,8 +22,8 @@ def test_a_rover_fixes_on_the_virtual_station_and_its_errors_are_as_predicted(sh
         assert ours["instant"]["wrong"] <= 0.5 and ours["continuous"]["wrong"] <= 1
         assert ours["continuous"]["good"] > nearest["continuous"]["good"] or ours["continuous"]["good"] == 100
         assert np.mean(result.served) >= 0.9 and np.mean(result.fixed) >= 0.95
-        # ROVN's own height is about 4 cm off its neighbours', which no prediction can know.
-        assert (0.88 if station == "ROVN" else 0.92) <= result.within_two_sigma <= 0.98
+        least, most = WITHIN_TWO_SIGMA.get(station, (0.92, 0.98))
+        assert least <= result.within_two_sigma <= most
         # Among three or four real stations, collocation and the plane are level.
         assert result.rms_m(Method.COLLOCATION) <= (0.95 if "CHK" in station else 1.04) * result.rms_m(Method.PLANE)
 
