@@ -63,8 +63,6 @@ def test_on_a_quiet_day_everything_is_fixed_and_right():
         faults.ClockJump(MASTER, 200, "phase"),
         faults.ClockJump(MASTER, 200, "both"),
         faults.OffsetTags(MASTER, 0.015),
-        faults.OtherSignals(MASTER),
-        faults.OtherSignals(OTHER),
         faults.BadEphemeris(HIGH, 2000, 240),
         faults.MissingEphemeris(HIGH),
     ],
@@ -72,6 +70,14 @@ def test_on_a_quiet_day_everything_is_fixed_and_right():
 )
 def test_the_engine_recovers_with_true_integers_and_no_unflagged_jump(fault):
     assert_recovered(run(faults=(fault,)))
+
+
+@pytest.mark.parametrize("station", [MASTER, OTHER])
+def test_a_station_with_other_signals_and_no_third_carrier_is_fixed_after_ten_minutes(station):
+    moments = run(faults=(faults.OtherSignals(station),), duration_s=1200)
+    settled = after(moments, 600)
+    assert wrong(moments) == 0 and fixed_share(settled) > 0.95 and rms_error_m(settled) < 0.02
+    assert largest_unflagged_step_m(after(moments, 120)) < STEP_M
 
 
 @pytest.mark.parametrize("shows_in", ["code", "phase", "both"])
