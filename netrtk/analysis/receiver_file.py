@@ -7,7 +7,7 @@ import numpy as np
 
 from netrtk.errors import InputError
 from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
-from netrtk.formats.packing import head_lines
+from netrtk.formats.packing import first_line
 from netrtk.formats.rinex.header_reader import VERSION_LABEL
 from netrtk.formats.rinex.observation_reader import ObservationFile
 from netrtk.formats.rtcm.announcements import StationDescription
@@ -97,9 +97,9 @@ def open_receiver_file(path: Path, near: GpsTime | None = None) -> ReceiverFile:
         raise InputError(f"{path} is a folder. Name the RINEX observation files or RTCM 3 recordings in it.")
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a regular file. Save the data in one first.")
-    lines = head_lines(path)
-    if lines and VERSION_LABEL.encode() in lines[0]:
-        if LabelledLine.of(path, 1, lines[0]).content[20].upper() != "O":
+    line = first_line(path)
+    if VERSION_LABEL.encode() in line:
+        if LabelledLine.of(path, 1, line).content[20].upper() != "O":
             raise InputError(f"{path} is RINEX, but holds no observations. Name an observation file.")
         return RinexReceiver(path)
     if not (recording := Recording(path)).holds_frames():

@@ -15,7 +15,7 @@ from netrtk.cli.messages import progress_bar
 from netrtk.errors import InputError
 from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
 from netrtk.formats.output import replacing
-from netrtk.formats.packing import head_lines
+from netrtk.formats.packing import first_line
 from netrtk.formats.rinex.header_reader import VERSION_LABEL, ObservationHeader
 from netrtk.formats.rinex.navigation_reader import read_navigation
 from netrtk.formats.rinex.navigation_writer import write_navigation
@@ -96,8 +96,8 @@ def _check_paths(file: Path, output: Path, navigation: Path | None) -> None:
 
 
 def _rinex_type(file: Path) -> str | None:
-    lines = head_lines(file)
-    first = LabelledLine.of(file, 1, lines[0] if lines and VERSION_LABEL.encode() in lines[0] else b"")
+    line = first_line(file)
+    first = LabelledLine.of(file, 1, line if VERSION_LABEL.encode() in line else b"")
     return first.content[20].upper() if first.label == VERSION_LABEL else None
 
 

@@ -41,7 +41,7 @@ def read_antex(path: Path, antennas: Collection[str] | None = None) -> list[Ante
     """All receiver antennas, or only the models of these under any radome. A damaged one is left out with a warning."""
     models = None if antennas is None else {antenna_name(name)[:-4] for name in antennas}
     entries = []
-    with closing(UnpackedFile(path).lines()) as lines:
+    with closing(UnpackedFile(path, kept=True).lines()) as lines:
         for first, block in _blocks(path, lines, models):
             try:
                 entries.append(_entry(first, block))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from netrtk.errors import InputError
 
-AS_PLAIN_TEXT = "Give it as ASCII text (not UTF-16) with LF or CRLF line ends, plain or packed as .gz or .Z."
+AS_PLAIN_TEXT = "Give it as text, plain or packed as .gz or .Z."
 _LABEL_COLUMN = 60
 
 

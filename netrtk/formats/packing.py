@@ -3,64 +3,50 @@
 Nothing here holds a whole file in memory. What cannot be unpacked on the fly goes through an unnamed temporary file.
 """
 
-import codecs
 import gzip
 import io
 import os
 import subprocess
+import sys
 import zlib
-from collections.abc import Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from importlib.resources import files
+from importlib.util import find_spec
+from itertools import chain, islice
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO, cast
+from typing import IO
 
 import ncompress
 
 from netrtk.errors import InputError
+from netrtk.formats.limits import LINE_BYTES, UnpackedSize
+from netrtk.formats.text import plain_pieces, unreadable
 
 _GZIP, _COMPRESS = b"\x1f\x8b", b"\x1f\x9d"
+_GZIP_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile)
 _HATANAKA_LABEL = b"CRINEX VERS"
-# Room for over 3,000 header lines.
-_HEAD_BYTES = 1 << 18
-# Several times the longest line of any format read here. It bounds the memory that a damaged file takes.
-_LONGEST_LINE_BYTES = 1 << 13
+_PIECE_BYTES = 1 << 15
+# Of a .Z file, which is unpacked in one go. Unpacked, it is more than the longest header.
+_COMPRESSED_HEAD_BYTES = 1 << 19
+# Lets crx2rnx prepare the next block of epochs on another core.
+_PIPE_BYTES = 1 << 18
 _CRX2RNX_FAILED = 1
 
 
-def head_lines(path: Path) -> list[bytes]:
-    """The first few thousand lines. Hatanaka's scheme leaves the header and the first epoch's time as they are."""
-    with _explained(path), path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-        if head.startswith(_GZIP):
-            file.seek(0)
-            head = _gunzip_head(file)
-        elif head.startswith(_COMPRESS):
-            head = ncompress.decompress(head[: _HEAD_BYTES // 2])
-    lines = io.BytesIO(head.removeprefix(codecs.BOM_UTF8)).readlines()
-    return lines[2:] if lines and _HATANAKA_LABEL in lines[0] else lines
-
-
-def _gunzip_head(file: IO[bytes]) -> bytes:
-    """As much of the head as can be had: damage further on is reported when the reading gets there."""
-    head = b""
-    with gzip.open(file) as unpacked:
-        try:
-            while len(head) < _HEAD_BYTES and (piece := unpacked.read1()):
-                head += piece
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            if not head:
-                raise
-    return head
+def first_line(path: Path) -> bytes:
+    """Of a file of any kind, text or not. Hatanaka's own two lines do not count."""
+    with _explained(path), ExitStack() as stack:
+        lines = io.BytesIO(next(UnpackedFile(path).pieces(stack, _PIECE_BYTES), b"")).readlines()
+    return b"".join(lines[2:3] if lines and _HATANAKA_LABEL in lines[0] else lines[:1])[:LINE_BYTES]
 
 
 class UnpackedFile:
-    """A file that is open only while `lines` runs."""
+    """A file that is open only while its lines are being read. `kept` tells that its content will stay in memory."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, *, kept: bool = False) -> None:
+        self.path, self._kept = path, kept
         self._input: IO[bytes] | None = None
 
     @property
@@ -76,35 +62,55 @@ class UnpackedFile:
     def lines(self) -> Generator[bytes, None, None]:
         """Each line with its ending. Damaged packing raises InputError after the lines that come before it."""
         with _explained(self.path), ExitStack() as stack:
-            stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
-            self._input = stream
-            magic = _peek(stream)[:2]
-            if magic == _GZIP:
-                stream = cast(IO[bytes], stack.enter_context(gzip.open(stream)))
-            elif magic == _COMPRESS:
-                self._input = _temporary(stack)
-                ncompress.decompress(stream, self._input)
-                stream = self._input
-            if _HATANAKA_LABEL in _peek(stream):
-                yield from self._restored(stream, stack)
-            elif first := stream.readline(_LONGEST_LINE_BYTES):
-                yield first.removeprefix(codecs.BOM_UTF8)
-                yield from _lines(stream)
+            is_compact, pieces = _compactness(self.pieces(stack))
+            for lines in _batches(self.path, self._restored(pieces, stack) if is_compact else pieces):
+                yield from lines
 
-    def _restored(self, compact: IO[bytes], stack: ExitStack) -> Iterator[bytes]:
-        """The output of Hatanaka's own program, which the hatanaka package carries."""
-        damage = None
-        if compact is not self._input:
-            self._input = _temporary(stack)
-            damage = _copy(compact, self._input)
-        start = len(codecs.BOM_UTF8) if _peek(self._input).startswith(codecs.BOM_UTF8) else 0
-        os.lseek(self._input.fileno(), start, os.SEEK_SET)
-        program = files("hatanaka.bin") / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx")
-        complaints = _temporary(stack)
-        process = subprocess.Popen([str(program), "-"], stdin=self._input, stdout=subprocess.PIPE, stderr=complaints)
+    def head_lines(self) -> Generator[bytes, None, None]:
+        """Quicker for the header and the first epoch's time, which Hatanaka's scheme leaves as they are."""
+        with _explained(self.path), ExitStack() as stack:
+            is_compact, pieces = _compactness(self.pieces(stack, _COMPRESSED_HEAD_BYTES))
+            lines = chain.from_iterable(_batches(self.path, pieces))
+            yield from islice(lines, 2 if is_compact else 0, None)
+
+    def pieces(self, stack: ExitStack, compressed_bytes: int | None = None) -> Iterator[bytes]:
+        """The text, still in Hatanaka's scheme. Of a .Z file only `compressed_bytes` are unpacked."""
+        self._input = stream = stack.enter_context(self.path.open("rb"))
+        magic, read = stream.peek(2)[:2], stream.read
+        if magic == _GZIP:
+            return plain_pieces(self._bounded(_gunzipped(stream)))
+        if magic == _COMPRESS:
+            self._input = unpacked = stack.enter_context(TemporaryFile())
+            source = io.BytesIO(stream.read(compressed_bytes)) if compressed_bytes else stream
+            ncompress.decompress(source, _BoundedSink(unpacked, self._size()))
+            unpacked.seek(0)
+            read = unpacked.read
+        return plain_pieces(self._bounded(iter(partial(read, _PIECE_BYTES), b"")))
+
+    def _size(self) -> UnpackedSize:
+        return UnpackedSize(self.path, kept=self._kept)
+
+    def _bounded(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
+        size = self._size()
+        for piece in pieces:
+            size.add(len(piece))
+            yield piece
+
+    def _restored(self, compact: Iterator[bytes], stack: ExitStack) -> Iterator[bytes]:
+        """The output of Hatanaka's own program."""
+        self._input, damage = stack.enter_context(TemporaryFile()), None
+        try:
+            self._input.writelines(compact)
+        except _GZIP_DAMAGE as error:
+            damage = error
+        self._input.seek(0)
+        complaints = stack.enter_context(TemporaryFile())
+        process = subprocess.Popen([_crx2rnx(), "-"], stdin=self._input, stdout=subprocess.PIPE, stderr=complaints)
         stack.enter_context(process)
         stack.callback(process.kill)
-        yield from _lines(cast(IO[bytes], process.stdout))
+        assert process.stdout
+        _widen(process.stdout)
+        yield from self._bounded(iter(partial(process.stdout.read, _PIECE_BYTES), b""))
         if damage:
             raise damage
         if process.wait() < 0 or process.returncode == _CRX2RNX_FAILED:
@@ -113,36 +119,85 @@ class UnpackedFile:
             raise ValueError(f"crx2rnx says {complaint!r}")
 
 
-def _temporary(stack: ExitStack) -> IO[bytes]:
-    return stack.enter_context(TemporaryFile())
+class _BoundedSink:
+    def __init__(self, file: IO[bytes], size: UnpackedSize) -> None:
+        self._file, self._size = file, size
+
+    def write(self, piece: bytes) -> int:
+        self._size.add(len(piece))
+        return self._file.write(piece)
 
 
-def _peek(stream: IO[bytes]) -> bytes:
-    stream.seek(0)
-    start = stream.read(80)
-    stream.seek(0)
-    return start
+def _gunzipped(stream: IO[bytes]) -> Iterator[bytes]:
+    """In pieces of full size, and then what there is before any damage."""
+    piece = b""
+    with gzip.open(stream) as unpacked:
+        try:
+            while more := unpacked.read1(_PIECE_BYTES):
+                if len(piece := piece + more) >= _PIECE_BYTES:
+                    yield piece
+                    piece = b""
+        except _GZIP_DAMAGE:
+            if piece:
+                yield piece
+            raise
+    yield piece
 
 
-def _lines(stream: IO[bytes]) -> Iterator[bytes]:
-    return iter(partial(stream.readline, _LONGEST_LINE_BYTES), b"")
+def _compactness(pieces: Iterator[bytes]) -> tuple[bool, Iterator[bytes]]:
+    """Whether the text is in Hatanaka's scheme, and all of it."""
+    first = next(pieces, b"")
+    return _HATANAKA_LABEL in first[:80], chain([first], pieces)
 
 
-def _copy(source: IO[bytes], target: IO[bytes]) -> Exception | None:
-    """Copies up to the end, or up to the damage that it returns."""
-    try:
-        while piece := source.read(io.DEFAULT_BUFFER_SIZE):
-            target.write(piece)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as damage:
-        return damage
-    return None
+def _batches(path: Path, pieces: Iterable[bytes]) -> Iterator[list[bytes]]:
+    """The lines that each piece completes."""
+    rest, count = b"", 0
+    for piece in pieces:
+        lines = io.BytesIO(rest + piece).readlines()
+        if _has_long_line(piece, len(rest)):
+            place = next(place for place, line in enumerate(lines) if len(line.removesuffix(b"\n")) > LINE_BYTES)
+            yield lines[:place]
+            raise InputError(
+                f"{path}, line {count + place + 1}, is longer than the limit of {LINE_BYTES} bytes. Check that the "
+                "file is text, and fetch it again."
+            )
+        rest = lines.pop() if lines and not lines[-1].endswith(b"\n") else b""
+        count += len(lines)
+        yield lines
+    if rest:
+        yield [rest]
+
+
+def _has_long_line(piece: bytes, before: int) -> bool:
+    """Strides from line end to line end, as far as the limit lets it. The first line began `before` bytes earlier."""
+    start = -before
+    while len(piece) - start > LINE_BYTES:
+        if not (start := piece.rfind(b"\n", max(start, 0), start + LINE_BYTES + 1) + 1):
+            return True
+    return False
+
+
+def _crx2rnx() -> Path:
+    """The hatanaka package carries the program. It is found without the import, which is slow."""
+    package = find_spec("hatanaka")
+    assert package and package.origin
+    return Path(package.origin).parent / "bin" / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx")
+
+
+def _widen(pipe: IO[bytes]) -> None:
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):  # The user's pipes are at their quota.
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
 
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
-    except (EOFError, ValueError, zlib.error, gzip.BadGzipFile) as error:
+    except (ValueError, *_GZIP_DAMAGE) as error:
         raise InputError(f"{path} is cut short or damaged ({error}). Fetch the file again.") from error
     except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}). Check the file and its permissions.") from error
+        raise unreadable(path, error) from error

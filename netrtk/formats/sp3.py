@@ -35,7 +35,7 @@ def read_sp3(paths: Sequence[Path]) -> OrbitTable:
     """One table from the files, plain or packed. Where they overlap, the later in the list counts."""
     records: dict[tuple[int, int], Record] = {}
     for path in paths:
-        with closing(UnpackedFile(path).lines()) as lines:
+        with closing(UnpackedFile(path, kept=True).lines()) as lines:
             if not (own := dict(_records(path, lines))):
                 raise InputError(f"{path} holds no position of a navigation satellite. {AS_PLAIN_TEXT}")
         records |= own

@@ -8,7 +8,7 @@ from pathlib import Path
 from netrtk.errors import InputError
 from netrtk.formats.antex import ANTEX_LABEL
 from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
-from netrtk.formats.packing import head_lines
+from netrtk.formats.packing import first_line
 from netrtk.formats.rinex.header_reader import VERSION_LABEL
 from netrtk.formats.rinex.navigation_reader import NAVIGATION_TYPES
 from netrtk.formats.rinex.observation_reader import ObservationFile
@@ -61,8 +61,7 @@ def _sort(path: Path, folder: Folder) -> None:
             raise InputError(f"{path} is a second station list beside {folder.station_list.name}. Keep one.")
         folder.station_list = path
         return
-    lines = head_lines(path)
-    first = LabelledLine.of(path, 1, lines[0] if lines else b"")
+    first = LabelledLine.of(path, 1, first_line(path))
     if first.label == ANTEX_LABEL:
         folder.antex.append(path)
     elif first.label == VERSION_LABEL and first.content[20].upper() == "O":

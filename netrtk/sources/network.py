@@ -17,11 +17,9 @@ from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.observations import EPOCH_GRID_S, Epoch
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
-from netrtk.sources.archive import ArchiveNetwork
 from netrtk.sources.archive_files import hour_folders
 from netrtk.sources.calibrations import read_calibrations
 from netrtk.sources.channels import Channels
-from netrtk.sources.configuration import read_settings
 from netrtk.sources.folder import Folder, scan_folder
 from netrtk.sources.names import find_stations, group_by_station
 from netrtk.sources.recording import Recording
@@ -86,18 +84,24 @@ class FolderNetwork:
 def open_network(path: Path | str, exclude: Sequence[str] = ()) -> Network:
     """A folder of RINEX files, an archive or one of its hours, or the netrtk.toml of a service with an archive."""
     path = Path(path)
-    if is_configuration(path):
-        archive = read_settings(path).archive
-        if not (hours := hour_folders(archive)):
-            raise InputError(f"{path} has no archive in {archive} yet. Run `netrtk serve {path}` first.")
-        return ArchiveNetwork(archive, hours, exclude)
-    if hours := hour_folders(path):
-        return ArchiveNetwork(path, hours, exclude)
+    if is_configuration(path) or hour_folders(path):
+        return _open_archive(path, exclude)
     return _open_folder(path, exclude)
 
 
 def is_configuration(path: Path) -> bool:
     return path.suffix.lower() == ".toml" and not path.is_dir()
+
+
+def _open_archive(path: Path, exclude: Sequence[str]) -> Network:
+    # Imported here, so that a folder does not wait for pydantic and pyrtcm.
+    from netrtk.sources.archive import ArchiveNetwork
+    from netrtk.sources.configuration import read_settings
+
+    archive = read_settings(path).archive if is_configuration(path) else path
+    if not (hours := hour_folders(archive)):
+        raise InputError(f"{path} has no archive in {archive} yet. Run `netrtk serve {path}` first.")
+    return ArchiveNetwork(archive, hours, exclude)
 
 
 def _open_folder(path: Path, exclude: Sequence[str]) -> Network:

@@ -1,13 +1,18 @@
 """A live station's description, from its stream and the operator's settings."""
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netrtk.formats.rtcm.announcements import StationDescription
 from netrtk.gnss.frames import local_axes
 from netrtk.gnss.station import NO_BIASES, Station
-from netrtk.sources.settings import StationSettings
+
+if TYPE_CHECKING:  # The engine imports this module, and should not wait for pydantic and pyrtcm.
+    from netrtk.formats.rtcm.announcements import StationDescription
+    from netrtk.sources.settings import StationSettings
 
 # Coordinates that differ by less are the same ones, rounded differently.
 _SAME_POINT_M = 0.005

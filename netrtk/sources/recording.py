@@ -40,7 +40,10 @@ class Recording:
         """Each grid time once, with the station's name and the observations that are tagged nearest to it."""
         with closing(self._observations()) as stream:
             for time, group in groupby(stream, lambda observations: observations.time.rounded(EPOCH_GRID_S)):
-                yield time, self.station.name, min(group, key=lambda observations: abs(observations.time - time))
+                nearest, *others = group
+                if others:
+                    nearest = min(nearest, *others, key=lambda observations: abs(observations.time - time))
+                yield time, self.station.name, nearest
 
     def _observations(self) -> Generator[Observations, None, None]:
         arcs = Arcs()

@@ -6,7 +6,7 @@ import ncompress
 import pytest
 
 from netrtk.errors import InputError
-from netrtk.formats.packing import UnpackedFile, head_lines
+from netrtk.formats.packing import UnpackedFile, first_line
 from tests.rinex_text import epochs, header
 
 TEXT = (header() + epochs(range(6000))).encode()
@@ -29,7 +29,8 @@ def test_packing_is_known_by_content(tmp_path, packing):
     (path := tmp_path / "nameless").write_bytes(PACKED[packing])
     file = UnpackedFile(path)
     assert b"".join(file.lines()) == TEXT
-    assert head_lines(path)[:7] == TEXT.splitlines(keepends=True)[:7]
+    assert list(UnpackedFile(path).head_lines())[:7] == TEXT.splitlines(keepends=True)[:7]
+    assert first_line(path) == TEXT.splitlines(keepends=True)[0]
     assert file.progress == 1
     assert list(tmp_path.iterdir()) == [path]
 
@@ -47,11 +48,11 @@ def test_a_cut_file_gives_its_true_start_and_then_an_error(tmp_path, packing):
 @pytest.mark.parametrize("magic", [b"\x1f\x8b", b"\x1f\x9d\x90"])
 def test_noise_behind_a_magic_number_is_named(tmp_path, magic):
     (path := tmp_path / "noise").write_bytes(magic + random.Random(1).randbytes(5000))
-    for read in (head_lines, lambda path: list(UnpackedFile(path).lines())):
+    for read in (first_line, lambda path: list(UnpackedFile(path).lines())):
         with pytest.raises(InputError, match="noise is cut short or damaged"):
             read(path)
 
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match="absent cannot be read"):
-        head_lines(tmp_path / "absent")
+        first_line(tmp_path / "absent")

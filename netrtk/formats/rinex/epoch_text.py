@@ -4,11 +4,13 @@ import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
 from netrtk.errors import InputError
 from netrtk.formats.labels import LabelledLine
+from netrtk.formats.limits import HEADER_LINES
 from netrtk.formats.rinex.header_reader import ALL, ObservationHeader, amended, full_year
 from netrtk.gnss.time import GpsTime
 
@@ -64,7 +66,7 @@ def epoch_texts(path: Path, header: ObservationHeader, lines: Iterator[bytes], n
 
 def first_time(path: Path, header: ObservationHeader, lines: Iterator[bytes], number: int) -> GpsTime:
     """The time of the first epoch, which TIME OF FIRST OBS often misstates. The lines may be in Hatanaka's scheme."""
-    for place, line in enumerate(lines, number + 1):
+    for place, line in enumerate(islice(lines, HEADER_LINES), number + 1):
         if _epoch_pattern(header).match(line) and (time := _epoch_line(path, place, header, line)[0]):
             return time
     raise InputError(f"{path} has no epoch after its header. Fetch the file again, or remove it.")
@@ -82,16 +84,25 @@ def _epoch_line(path: Path, number: int, header: ObservationHeader, line: bytes)
         flag, count = int(match[2].strip() or 0), int(match[3])
         if _POWER_FAILURE < flag < _REPAIRED_SLIPS:
             return None, flag, count
-        year, month, day, hour, minute, second = match[1].split()
-        if not (1980 <= full_year(int(year)) < 2200 and float(second) < 61):
+        minute, second = match[1].rsplit(None, 1)
+        if float(second) >= 61:
             raise ValueError(line)
-        tag = GpsTime.from_calendar(full_year(int(year)), int(month), int(day), int(hour), int(minute), float(second))
+        tag = _minute(minute) + float(second)
     except (ValueError, OverflowError):
         found = line[:40].decode("latin-1").rstrip()
         raise InputError(
             f"{path}, line {number}: {found!r} does not start an epoch. Mend or replace the file."
         ) from None
     return header.gps_time(tag), flag, count
+
+
+@lru_cache(maxsize=256)
+def _minute(text: bytes) -> GpsTime:
+    """Many epochs, and the stations that are read side by side, share it."""
+    year, month, day, hour, minute = map(int, text.split())
+    if not 1980 <= full_year(year) < 2200:
+        raise ValueError(text)
+    return GpsTime.from_calendar(full_year(year), month, day, hour, minute)
 
 
 def _names(lines: list[bytes], count: int) -> bytes:

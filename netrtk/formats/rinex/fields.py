@@ -19,11 +19,15 @@ from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.satellites import PER_SYSTEM, SYSTEM_LETTERS, System, systems_of
 
 Characters = NDArray[np.uint8]
+Words = NDArray[np.uint64]
 
 _BLANK, _MINUS, _POINT, _STAR, _ZERO = b" -.*0"
-_POINT_COLUMN = 10
-# What a digit in each column of an F14.3 field is worth, in thousandths. The sums are exact in a double.
-_THOUSANDTHS = np.array([*(10.0**power for power in range(12, 2, -1)), 0, 100, 10, 1])
+# A field is handled as two 64-bit words, columns 0 to 7 and 8 to 15, with the first column in the lowest byte.
+_WORD = np.dtype("<u8")
+_BLANK_WORD = int.from_bytes(b" " * 8)
+# In the second word of an F14.3 field with its two flags.
+_UNITS, _POINT_COLUMN, _DECIMALS, _FLAGS = 0xFFFF, 0xFF << 16, 0xFFFFFF << 24, 0xFFFF << 48
+_EACH_COLUMN = int.from_bytes(b"\1" * 8)
 _SYSTEM_OF_LETTER = np.full(256, -1)
 _SYSTEM_OF_LETTER[list(SYSTEM_LETTERS.encode())] = range(len(SYSTEM_LETTERS))
 _SYSTEM_OF_LETTER[_BLANK] = System.GPS
@@ -43,10 +47,12 @@ class Fields:
         """The epochs share one header."""
         names, characters = _characters(epochs, int(columns.counts.max()) + 1)
         satellites, misnamed = _satellites(names)
-        written = _any(characters != _BLANK)
+        words = characters.view(_WORD)
+        written = (words[..., 0] != _BLANK_WORD) | (words[..., 1] != _BLANK_WORD)
         values, lock_flags = np.full(written.shape, np.nan), np.zeros(written.shape, np.uint8)
-        malformed = np.zeros(written.shape, bool)
-        values[written], lock_flags[written], malformed[written] = _numbers(characters[written])
+        malformed, places = np.zeros(written.shape, bool), np.flatnonzero(written)
+        numbers = _numbers(words.take([2 * places, 2 * places + 1]))
+        values.ravel()[places], lock_flags.ravel()[places], malformed.ravel()[places] = numbers
         counts = columns.counts[systems_of(satellites), None]
         surplus = written & (np.arange(written.shape[1]) >= counts) & (counts > 0)
         return cls(satellites, values, lock_flags, misnamed | (malformed | surplus).any(axis=1) & (satellites > 0))
@@ -57,7 +63,7 @@ def _characters(epochs: Sequence[EpochText], fields: int) -> tuple[Characters, C
     lines, header = [line for epoch in epochs for line in epoch.lines], epochs[0].header
     if header.version >= 3:
         table = _table(lines, NAME_WIDTH + fields * FIELD_WIDTH)
-        return table[:, :NAME_WIDTH], table[:, NAME_WIDTH:].reshape(len(lines), fields, FIELD_WIDTH)
+        return table[:, :NAME_WIDTH], table[:, NAME_WIDTH:].copy().reshape(len(lines), fields, FIELD_WIDTH)
     names = np.frombuffer(b"".join([epoch.names for epoch in epochs]), np.uint8).reshape(-1, NAME_WIDTH)
     shape = len(names), lines_per_record(header) * FIELDS_PER_LINE, FIELD_WIDTH
     table = _table(lines, FIELDS_PER_LINE * FIELD_WIDTH).reshape(shape)
@@ -65,15 +71,9 @@ def _characters(epochs: Sequence[EpochText], fields: int) -> tuple[Characters, C
 
 
 def _table(lines: list[bytes], width: int) -> Characters:
-    table: Characters = np.maximum(np.array(lines, f"S{width}").view(np.uint8).reshape(len(lines), width), _BLANK)
-    return table
-
-
-def _any(marks: Bools) -> Bools:
-    """Whether any of a field's 16 columns is marked: as two 64-bit words, which is many times faster than `any`."""
-    words = marks.view(np.uint64)
-    found: Bools = (words[..., 0] | words[..., 1]) != 0
-    return found
+    table: Characters = np.array(lines, f"S{width}").view(np.uint8).reshape(len(lines), width)
+    # Against a whole row numpy uses the processor's vector instructions, and against one number it does not.
+    return np.maximum(table, np.full(width, _BLANK, np.uint8), out=table)
 
 
 def _satellites(names: Characters) -> tuple[Ints, Bools]:
@@ -85,22 +85,39 @@ def _satellites(names: Characters) -> tuple[Ints, Bools]:
     return np.where(known, systems * PER_SYSTEM + prns, 0), misnamed
 
 
-def _numbers(fields: Characters) -> tuple[Floats, NDArray[np.uint8], Bools]:
-    """Value, loss-of-lock indicator, and whether it is malformed, for fields (field, 16)."""
-    digits = fields - np.uint8(_ZERO)
-    is_digit, is_blank, is_minus = digits < 10, fields == _BLANK, fields == _MINUS
+def _numbers(words: Words) -> tuple[Floats, NDArray[np.uint8], Bools]:
+    """Value, loss-of-lock indicator, and whether it is malformed, for fields (2, field)."""
+    characters = words.view(np.uint8)
+    digits = characters - np.uint8(_ZERO)
+    is_digit = digits < 10
     digits *= is_digit
-    values = digits[:, :VALUE_WIDTH].astype(float) @ _THOUSANDTHS / np.where(_any(is_minus), -1000, 1000)
-    # Blanks, then perhaps a sign, then digits, the point, three digits, and two flags.
-    wrong = ~is_digit
-    after_blank = np.ones_like(is_blank)
-    after_blank.reshape(-1)[1:] = is_blank.reshape(-1)[:-1]
-    after_blank[:, 0] = True
-    wrong &= ~((is_blank | is_minus) & after_blank)
-    wrong[:, _POINT_COLUMN] = fields[:, _POINT_COLUMN] != _POINT
-    wrong[:, VALUE_WIDTH:] = ~(is_digit[:, VALUE_WIDTH:] | is_blank[:, VALUE_WIDTH:])
-    malformed = _any(wrong)
-    # Flags may stand beside a blank value, and Fortran writes stars for a value that does not fit.
-    suspects = fields[malformed, :VALUE_WIDTH]
-    malformed[malformed] = ~((suspects == _BLANK) | (suspects == _STAR)).all(axis=1)
-    return np.where(values == 0, np.nan, values), digits[:, VALUE_WIDTH], malformed
+    first, second = digits.view(_WORD)
+    last_five = (second & _UNITS) << 24 | (second & _DECIMALS) << 16
+    thousandths = (_decimal(first) * 100_000 + _decimal(last_five)).view(np.int64)  # exact in a double
+    minus = (characters == _MINUS).view(_WORD)
+    values = thousandths / np.where(minus[0] | minus[1], -1000.0, 1000.0)
+    values[thousandths == 0] = np.nan
+    return values, (second >> 48).astype(np.uint8), _are_malformed(characters, is_digit.view(_WORD), minus)
+
+
+def _decimal(digits: Words) -> Words:
+    """The number that eight digits make: neighbours are joined to pairs, the pairs to fours, and those to one."""
+    pairs = (digits * (10 << 8 | 1)) >> 8 & 0x00FF00FF00FF00FF
+    fours = (pairs * (100 << 16 | 1)) >> 16 & 0x0000FFFF0000FFFF
+    return (fours * (10_000 << 32 | 1)) >> 32
+
+
+def _are_malformed(characters: Characters, digit: Words, minus: Words) -> Bools:
+    """A field has blanks, then perhaps a sign, then digits, the point, three digits, and two flags."""
+    blank, point = (characters == _BLANK).view(_WORD), (characters[1] == _POINT).view(_WORD)
+    after_blank = blank << 8
+    after_blank[0] |= 1
+    after_blank[1] |= blank[0] >> 56
+    first, second = digit | (blank | minus) & after_blank
+    second = second & (_UNITS | _DECIMALS) | point & _POINT_COLUMN | (digit[1] | blank[1]) & _FLAGS
+    malformed: Bools = first & second != _EACH_COLUMN
+    if malformed.any():
+        # Flags may stand beside a blank value, and Fortran writes stars for a value that does not fit.
+        suspects = np.hstack(list(characters.reshape(2, len(malformed), 8)[:, malformed]))[:, :VALUE_WIDTH]
+        malformed[malformed] = ~((suspects == _BLANK) | (suspects == _STAR)).all(axis=1)
+    return malformed

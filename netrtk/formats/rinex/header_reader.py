@@ -8,6 +8,7 @@ from pathlib import Path
 
 from netrtk.errors import InputError
 from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
+from netrtk.formats.limits import HEADER_LINES
 from netrtk.gnss.antennas import antenna_name
 from netrtk.gnss.satellites import SYSTEM_LETTERS, satellite_number
 from netrtk.gnss.station import GLONASS_BIAS_SIGNALS, NO_BIASES, CodePhaseBiases, Vector
@@ -54,6 +55,8 @@ class ObservationHeader:
 
     def gps_time(self, tag: GpsTime) -> GpsTime:
         """The instant that a date and time in the file's time system stand for."""
+        if self.time_system == "GPS":
+            return tag
         if self.time_system not in _UTC_SYSTEMS:
             return tag + _TIME_SYSTEMS[self.time_system]
         return tag + (self.leap_seconds or (tag + tag.leap_seconds).leap_seconds)
@@ -68,6 +71,8 @@ def header_lines(path: Path, lines: Iterator[bytes]) -> list[LabelledLine]:
             raise InputError(f"{path} does not start as a RINEX file does. {AS_PLAIN_TEXT}")
         if line.label == "END OF HEADER" or line.content.strip() == "END OF HEADER":
             return header
+        if number == HEADER_LINES:
+            raise InputError(f"{path} has no END OF HEADER within the limit of {number} lines. Mend the header.")
     raise InputError(f"{path} has no END OF HEADER line. Fetch the file again.")
 
 

@@ -55,7 +55,7 @@ def read_navigation(path: Path) -> list[AnyEphemeris]:
     """Other systems and other kinds of record are passed over. Damaged records are left out with a warning."""
     ephemerides: list[AnyEphemeris] = []
     damaged = []
-    with closing(UnpackedFile(path).lines()) as lines:
+    with closing(UnpackedFile(path, kept=True).lines()) as lines:
         header = header_lines(path, lines)
         version, kind = version_of(header[0]), header[0].content[20].upper()
         if kind not in NAVIGATION_TYPES:

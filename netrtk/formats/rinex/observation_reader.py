@@ -4,11 +4,13 @@ import logging
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netrtk.errors import InputError
-from netrtk.formats.packing import UnpackedFile, head_lines
+from netrtk.formats.packing import UnpackedFile
 from netrtk.formats.rinex.arcs import Arcs
 from netrtk.formats.rinex.columns import KINDS, Columns
 from netrtk.formats.rinex.epoch_text import EpochText, epoch_texts, first_time, lines_per_record
@@ -24,6 +26,8 @@ _BLOCK_LINES = 2_000
 _LOST_LOCK, _HALF_CYCLE = 1, 2
 _CODE, _PHASE = KINDS.index("C"), KINDS.index("L")
 
+_Number = TypeVar("_Number", bound=np.generic)
+
 log = logging.getLogger(__name__)
 
 
@@ -31,11 +35,11 @@ class ObservationFile:
     """Making one reads only the head of the file."""
 
     def __init__(self, path: Path) -> None:
-        lines = iter(head_lines(path))
-        labelled = header_lines(path, lines)
         self.path = path
-        self.header = observation_header(labelled)  # while `read` runs, the one in force at its latest epoch
-        self.start = first_time(path, self.header, lines, len(labelled))
+        with closing(UnpackedFile(path).head_lines()) as lines:
+            labelled = header_lines(path, lines)
+            self.header = observation_header(labelled)  # while `read` runs, the one in force at its latest epoch
+            self.start = first_time(path, self.header, lines, len(labelled))
         self.progress = 0.0  # the share of the file that `read` has given out
 
     def read(self, arcs: Arcs | None = None) -> Generator[Observations, None, None]:
@@ -107,12 +111,14 @@ class _Block:
         self._bounds: list[int] = np.searchsorted(places[records], np.arange(len(epochs) + 1)).tolist()
         self._satellites = fields.satellites[records]
         systems = systems_of(self._satellites)
-        self._signals, where = columns.signals[systems, slots], columns.fields[systems, slots].T
+        entries = systems * columns.signals.shape[1] + slots  # `take` on flat tables is far quicker than indexing
+        self._signals = columns.signals.take(entries)
+        where = records * fields.values.shape[1] + _by_kind(columns.fields % fields.values.shape[1], entries)
         self._tracks = self._satellites * SIGNAL_COUNT + self._signals
         self._frequency_hz = frequencies_hz(self._satellites, self._signals, columns.channels[self._satellites])
-        self._values = np.ascontiguousarray(fields.values[records, where] / columns.scales[systems, slots].T)
+        self._values = fields.values.take(where) / _by_kind(columns.scales, entries)
         self._has_phase = np.isfinite(self._values[_PHASE])
-        flags = fields.lock_flags[records, where[_PHASE]]
+        flags = fields.lock_flags.take(where[_PHASE])
         self._lost_lock = flags & _LOST_LOCK > 0
         # In RINEX 2 the bit reverses the header's wavelength factor.
         squaring = columns.squaring[self._satellites, bands_of(self._signals)]
@@ -143,6 +149,11 @@ class _Block:
             arcs.advance(epoch.time, self._tracks[rows], self._has_phase[rows], self._lost_lock[rows]),
             self._half_cycle[rows],
         )
+
+
+def _by_kind(table: NDArray[_Number], entries: Ints) -> NDArray[_Number]:
+    """(kind, row) from a table (system, slot, kind)."""
+    return table.reshape(-1, len(KINDS)).T.take(entries, axis=1)
 
 
 def _rows(fields: Fields, columns: Columns, places: Ints) -> tuple[Ints, Ints]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from netrtk.errors import InputError
-from netrtk.formats.packing import head_lines
+from netrtk.formats.packing import first_line
 from netrtk.formats.rinex.navigation_reader import read_navigation
 from netrtk.formats.rinex.observation_reader import ObservationFile
 from netrtk.gnss.time import GpsTime
@@ -36,7 +36,7 @@ def test_every_sample_reads_with_the_stated_number_of_epochs(shared):
     contents = {row[1].strip(): row[-2] for row in rows if len(row) > 3}
     contents["demo3.10o"] = "; 2 epochs"  # the list misses the second, whose count stands a column early
     for path in sorted((shared / "samples/rinex").iterdir()):
-        if head_lines(path)[0][20:21] != b"O":
+        if first_line(path)[20:21] != b"O":
             assert read_navigation(path)
             continue
         stream = list(ObservationFile(path).read())
@@ -247,9 +247,8 @@ def test_damage_is_named_by_its_line_after_the_epochs_before_it(opened, good, ba
         (header([]) + epoch(0), "no observation types"),
         (header()[:200], "no END OF HEADER"),
         (header(), "no epoch"),
-        (header().encode("utf-16"), "not UTF-16"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_a_bad_header_is_explained(opened, text, message):
     with pytest.raises(InputError, match=message):
