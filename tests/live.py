@@ -1,7 +1,9 @@
 """netrtk as a process, with stations and rovers on plain loopback sockets."""
 
+import ctypes
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -17,7 +19,10 @@ from tests.ntrip import basic, gga, request
 NETRTK = Path(sys.executable).with_name("netrtk")
 PATIENCE_S = 40
 STATION_PASSWORD = "st4tion-s3cret"
-ENVIRONMENT = {**os.environ, "STATION_PASSWORD": STATION_PASSWORD}
+CHECKOUT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = {**os.environ, "STATION_PASSWORD": STATION_PASSWORD, "PYTHONPATH": str(CHECKOUT)}
+
+_PRCTL, _PR_SET_PDEATHSIG = ctypes.CDLL(None).prctl if sys.platform == "linux" else None, 1
 
 
 def wait_for(condition, patience_s=PATIENCE_S):
@@ -44,16 +49,28 @@ def configuration(start, stations, top="", caster=""):
     return text
 
 
+def _end_with_parent():
+    """Runs in the child. The kernel kills it when the thread that started it is gone."""
+    _PRCTL(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
 class Instance:
-    """`netrtk serve`, which is killed on leaving."""
+    """`netrtk serve`, which is killed on leaving. Its log is printed then, as far as `printed_characters` go."""
+
+    printed_characters = 50_000
 
     def __init__(self, *arguments):
         console = [] if "--push" in arguments else ["--console-port", "0"]
-        command, self.log = [NETRTK, "serve", *console, *map(str, arguments)], ""
         self.process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=ENVIRONMENT
+            [sys.executable, "-m", "netrtk", "serve", *console, *map(str, arguments)],
+            stdin=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=ENVIRONMENT,
+            preexec_fn=_end_with_parent if _PRCTL else None,
         )
-        self._reader = threading.Thread(target=self._read)
+        self._lines, self._has_ended, self._news = [], False, threading.Condition()
+        self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
     def __enter__(self):
@@ -62,16 +79,30 @@ class Instance:
     def __exit__(self, *_):
         self.kill()
         self.process.stderr.close()
-        print(self.log)
-        assert "Traceback" not in self.log and STATION_PASSWORD not in self.log
+        log = self.log
+        print(log[max(len(log) - self.printed_characters, 0) :], end="")
+        assert "Traceback" not in log, log[log.index("Traceback") :][:5000]
+        assert STATION_PASSWORD not in log
+
+    @property
+    def log(self):
+        return "".join(self._lines)
 
     def _read(self):
         for line in self.process.stderr:
-            self.log += line
+            with self._news:
+                self._lines.append(line)
+                self._news.notify_all()
+        with self._news:
+            self._has_ended = True
+            self._news.notify_all()
 
     def says(self, pattern, times=1):
-        wait_for(lambda: len(re.findall(pattern, self.log)) >= times or not self._reader.is_alive())
-        return re.findall(pattern, self.log)[times - 1]
+        with self._news:
+            self._news.wait_for(lambda: len(re.findall(pattern, self.log)) >= times or self._has_ended, PATIENCE_S)
+        found = re.findall(pattern, self.log)
+        assert len(found) >= times, f"the log never said {pattern!r}"
+        return found[times - 1]
 
     @property
     def port(self):
@@ -118,6 +149,11 @@ class Rover:
                 if int.from_bytes(rest[:2]) >> 4 in (1074, 1077):
                     self.epochs.append(((int.from_bytes(rest[3:7]) >> 2) / 1000, int.from_bytes(rest[1:3]) & 0xFFF))
 
+    def close(self):
+        with suppress(OSError):
+            self.socket.shutdown(socket.SHUT_RDWR)
+        self._reader.join(PATIENCE_S)
+
     @property
     def is_connected(self):
         return self._reader.is_alive()
@@ -163,3 +199,24 @@ class Stations:
 
 def ephemeris_frames(ephemerides):
     return b"".join(map(encode_ephemeris, ephemerides))
+
+
+def cpu_s(pid):
+    """What a running process and its children have used so far. Needs Linux."""
+    fields = [Path(f"/proc/{each}/stat").read_text().rpartition(")")[2].split() for each in _family(pid)]
+    return sum(int(ticks) for each in fields for ticks in each[11:15]) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_mb(pid, *, peak=False):
+    """Of a running process and its children. Needs Linux."""
+    pattern = r"VmHWM:\s*(\d+)" if peak else r"VmRSS:\s*(\d+)"
+    texts = (Path(f"/proc/{each}/status").read_text() for each in _family(pid))
+    return sum(int(kilobytes) for text in texts for kilobytes in re.findall(pattern, text)) * 1024 / 1e6
+
+
+def _family(pid):
+    children = []
+    for path in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError):  # The thread has ended.
+            children += path.read_text().split()
+    return [pid, *(each for child in children for each in _family(child))]
