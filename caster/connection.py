@@ -3,13 +3,12 @@
 import asyncio
 import logging
 import time
-from collections import deque
 from dataclasses import replace
 from datetime import UTC, datetime
 
 from caster import sockets
 from caster.chunks import LAST_CHUNK, chunk
-from caster.gga import Gga
+from caster.gga import Gga, Position
 from caster.sessions import Ending, Session
 
 log = logging.getLogger(__name__)
@@ -23,50 +22,66 @@ class Connection:
     """Sends without ever waiting, so that no rover can delay another."""
 
     def __init__(
-        self, writer: asyncio.StreamWriter, label: str, session: Session, *, chunked: bool, max_backlog_bytes: int
+        self, writer: asyncio.StreamWriter, label: str, opening: Session, *, chunked: bool, max_backlog_bytes: int
     ) -> None:
         self.label = label  # names the rover in a log
+        self.opening = opening  # the session as it began
         self.is_misplaced = False  # its latest GGA claims a fix at a place where no rover can be
-        self._writer = writer
-        self._session = session
+        self._writer, self._transport = writer, writer.transport
         self._chunked = chunked
         self._max_backlog_bytes = max_backlog_bytes
+        self._overhead_bytes = _TLS_RECORD_BYTES * opening.tls
+        self._position: Position | None = None
+        self._fix_quality: int | None = None
+        self._time_to_fix_s: float | None = None
         self._ending: Ending | None = None
         self._sent_bytes = 0
         self._wire_bytes = 0
-        self._writes: deque[tuple[float, int]] = deque()  # the time of each, and the wire bytes up to its end
+        # Of those not known to be delivered: the time of each, and the wire bytes up to its end.
+        self._writes: list[tuple[float, int]] = []
 
     @property
     def session(self) -> Session:
-        return replace(self._session, bytes_sent=self._sent_bytes, ending=self._ending)
+        """Made anew each time, so it is not for work that is done at every epoch."""
+        return replace(
+            self.opening,
+            position=self._position,
+            fix_quality=self._fix_quality,
+            time_to_fix_s=self._time_to_fix_s,
+            bytes_sent=self._sent_bytes,
+            ending=self._ending,
+        )
 
     def send(self, frames: bytes) -> None:
         """Each call makes one chunk, so whole frames stay whole for a client that cannot remove chunk marks."""
-        if not frames or self._ending or self._writer.is_closing():
+        transport = self._transport
+        if not frames or self._ending or transport.is_closing():
             return
-        if self._writer.transport.get_write_buffer_size() > self._max_backlog_bytes:
+        if transport.get_write_buffer_size() > self._max_backlog_bytes:
             self._drop_as_slow()
             return
         written = chunk(frames) if self._chunked else frames
-        self._writer.write(written)
+        transport.write(written)
         self._sent_bytes += len(frames)
-        self._wire_bytes += len(written) + _TLS_RECORD_BYTES * self._session.tls
+        self._wire_bytes += len(written) + self._overhead_bytes
         self._writes.append((time.monotonic(), self._wire_bytes))
 
     def note(self, gga: Gga) -> None:
         self.is_misplaced = bool(gga.quality) and gga.position is None
-        self._session = replace(self._session, position=gga.position or self._session.position, fix_quality=gga.quality)
-        if gga.quality == _RTK_FIXED and self._session.time_to_fix_s is None:
-            elapsed = datetime.now(UTC) - self._session.started
-            self._session = replace(self._session, time_to_fix_s=elapsed.total_seconds())
+        self._position, self._fix_quality = gga.position or self._position, gga.quality
+        if gga.quality == _RTK_FIXED and self._time_to_fix_s is None:
+            self._time_to_fix_s = (datetime.now(UTC) - self.opening.started).total_seconds()
 
     def require_delivery(self, written_before_s: float) -> None:
-        """Drops the rover if older data still wait. TCP cannot skip them, and they would be stale on arrival."""
-        due_bytes = 0
-        while self._writes and self._writes[0][0] < written_before_s:
-            _, due_bytes = self._writes.popleft()
-        if due_bytes and self._wire_bytes - sockets.undelivered_bytes(self._writer) < due_bytes:
-            self._drop_as_slow()
+        """Drops the rover if older data still wait. TCP cannot skip them, and they would be stale on arrival.
+
+        The kernel is asked only when a write is that old, and its answer settles the newer ones too.
+        """
+        if self._writes and self._writes[0][0] < written_before_s:
+            delivered_bytes = self._wire_bytes - sockets.undelivered_bytes(self._writer)
+            self._writes = [write for write in self._writes if write[1] > delivered_bytes]
+            if self._writes and self._writes[0][0] < written_before_s:
+                self._drop_as_slow()
 
     def finish(self) -> None:
         """Ends the stream after all that has been sent."""

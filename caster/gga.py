@@ -13,7 +13,7 @@ _HEIGHT_RANGE_M = (-1_000.0, 12_000.0)
 
 _SENTENCE = re.compile(rb"\$(?P<body>[A-Z]{2}GGA,[^$*]*)(?:\*(?P<checksum>[0-9A-Fa-f]{2}))?\s*$")
 _ANGLE = re.compile(rb"(\d{0,3})([0-5]\d(?:\.\d*)?)")
-_UP_TO_CHECKSUM = re.compile(rb"[^\r\n]*?\*[0-9A-Fa-f]{2}|[^\r\n]*[\r\n]")
+_UP_TO_CHECKSUM = re.compile(rb"(?:[^\r\n*]++|\*(?![0-9A-Fa-f]{2}))*+(?:\*..|[\r\n])[\r\n]*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +90,7 @@ class GgaScanner:
         text, start, sentences = self._unfinished + received, 0, []
         while found := _UP_TO_CHECKSUM.match(text, start):
             start = found.end()
-            if gga := parse_gga(found[0]):
+            if b"GGA" in found[0] and (gga := parse_gga(found[0])):
                 sentences.append(gga)
         self._unfinished = text[start:][-_MAX_SENTENCE_BYTES:]
         return sentences

@@ -31,6 +31,7 @@ _REFUSALS = {
     404: "the caster has no such mountpoint",
     409: "the mountpoint is taken",
     429: "the caster has had too many attempts",
+    503: "the caster is busy",
 }
 
 
@@ -164,7 +165,7 @@ def _accepted_protocol(status_line: bytes) -> bytes:
     if status_line.startswith(b"ERROR"):
         if b"password" in status_line.lower():
             raise LinkError("the caster refuses the password")
-        raise LinkError("the mountpoint is taken or invalid")
+        raise LinkError(_REFUSALS[503] if b"try again" in status_line else "the mountpoint is taken or invalid")
     if not (found := _STATUS.match(status_line)):
         raise LinkError("the reply is not NTRIP; use tcp:// for a plain stream, and ntrips:// for TLS")
     if (status := int(found[2])) != 200:

@@ -25,6 +25,7 @@ class Refusal(Enum):
     EXPIRED = HTTPStatus.FORBIDDEN, "this account has expired"
     TOO_MANY_CONNECTIONS = HTTPStatus.FORBIDDEN, "this account has reached its limit of connections"
     THROTTLED = HTTPStatus.TOO_MANY_REQUESTS, "too many failed logins from this address; try again in a few seconds"
+    BUSY = HTTPStatus.SERVICE_UNAVAILABLE, "many logins are waiting to be checked; try again in a few seconds"
     UNAVAILABLE = HTTPStatus.SERVICE_UNAVAILABLE, "logins cannot be checked at present; try again later"
 
     def __init__(self, status: HTTPStatus, reason: str) -> None:

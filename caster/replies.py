@@ -6,6 +6,13 @@ from http import HTTPStatus
 from caster.requests import Request
 
 _SERVER = "NTRIP netrtk"
+# A rush of logins, or a spell of overload, has eased by then.
+_RETRY_AFTER = {"Retry-After": "10"}
+_REFUSAL_HEADERS = {
+    HTTPStatus.UNAUTHORIZED: {"WWW-Authenticate": 'Basic realm="NTRIP"'},
+    HTTPStatus.TOO_MANY_REQUESTS: _RETRY_AFTER,
+    HTTPStatus.SERVICE_UNAVAILABLE: _RETRY_AFTER,
+}
 
 
 def takes_chunks(request: Request) -> bool:
@@ -39,10 +46,11 @@ def upload_reply(request: Request) -> bytes:
 
 def refusal(status: HTTPStatus, reason: str, request: Request | None = None) -> bytes:
     if request and request.method == "SOURCE":
+        if status is HTTPStatus.SERVICE_UNAVAILABLE:
+            return f"ERROR - {reason}\r\n".encode()
         is_login = status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.TOO_MANY_REQUESTS)
         return b"ERROR - Bad Password\r\n" if is_login else b"ERROR - Mount Point Taken or Invalid\r\n"
-    challenge = {"WWW-Authenticate": 'Basic realm="NTRIP"'} if status is HTTPStatus.UNAUTHORIZED else {}
-    return _document(_status_line(status), "text/plain", f"{reason}\r\n".encode(), **challenge)
+    return _document(_status_line(status), "text/plain", f"{reason}\r\n".encode(), **_REFUSAL_HEADERS.get(status, {}))
 
 
 def _status_line(status: HTTPStatus) -> str:

@@ -64,7 +64,7 @@ async def read_request(reader: asyncio.StreamReader) -> Request:
             return Request(method, mountpoint, headers, gga, user, password)
         else:
             # A GGA comes as an Ntrip-GGA header, or bare among the headers.
-            gga = parse_gga(line) or gga
+            gga = (b"GGA" in line and parse_gga(line)) or gga
             name, _, value = text.partition(":")
             headers[name.strip().lower()] = value.strip()
 

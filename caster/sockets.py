@@ -6,6 +6,10 @@ import struct
 import sys
 from contextlib import suppress
 
+if sys.platform == "linux":
+    import fcntl
+    import termios
+
 # Left alone, the kernel would queue megabytes for a stalled client.
 _KERNEL_BUFFER_BYTES = 16_384
 # A rover that vanished while nothing was being sent frees its account's connection after half a minute.
@@ -26,12 +30,8 @@ def undelivered_bytes(writer: asyncio.StreamWriter) -> int:
         return 0
     count = writer.transport.get_write_buffer_size()
     if sys.platform == "linux":
-        import fcntl
-        import termios
-
-        if opened := writer.get_extra_info("socket"):
-            with suppress(OSError, ValueError):  # it has just closed
-                count += struct.unpack("i", fcntl.ioctl(opened.fileno(), termios.TIOCOUTQ, bytes(4)))[0]
+        with suppress(OSError, ValueError, TypeError):  # it has just closed
+            count += struct.unpack("i", fcntl.ioctl(writer.get_extra_info("socket"), termios.TIOCOUTQ, bytes(4)))[0]
     return count
 
 
@@ -59,9 +59,8 @@ async def receive(reader: asyncio.StreamReader, most_bytes: int = 2048) -> bytes
     return await reader.read(most_bytes)
 
 
-async def take_leave(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, last: bytes, wait_s: float) -> None:
+async def take_leave(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, wait_s: float) -> None:
     """Closing a socket with input unread resets it and can lose the last bytes, so the peer hangs up first."""
-    writer.write(last)
     end_output(writer)
     with suppress(OSError):  # a timeout is one
         async with asyncio.timeout(wait_s):

@@ -2,13 +2,13 @@
 
 import asyncio
 import hashlib
-import ipaddress
 import secrets
 import time
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from caster.allowance import MAX_ADDRESSES, subscriber_of
 from caster.logins import CheckLogin, Login, Refusal, Verdict
 
 # An address may try this many different wrong logins at once, and then one per interval.
@@ -16,11 +16,7 @@ FREE_GUESSES = 10
 GUESS_INTERVAL_S = 3.0
 # A wrong login that is repeated is checked again only this often, since a check costs a password hash.
 RECHECK_S = 5.0
-# Together about 15 MB at most.
-MAX_ADDRESSES = 4096
 _REMEMBERED_FAILURES = 16
-# One subscriber can send from all addresses of a /64.
-_IPV6_PREFIX_BITS = 64
 
 
 @dataclass(slots=True)
@@ -41,7 +37,7 @@ class Throttle:
 
     async def check(self, login: Login, check_login: CheckLogin) -> Verdict:
         """An address's logins take turns, so that guessing on many connections at once gains nothing."""
-        record = self._record(_subscriber(login.peer))
+        record = self._record(subscriber_of(login.peer))
         digest = hashlib.blake2s(ascii((login.user, login.password, login.mountpoint)).encode(), key=self._key).digest()
         async with record.turn:
             now_s, failed_s = self._clock_s(), record.failures_s.get(digest)
@@ -60,14 +56,8 @@ class Throttle:
             return verdict
 
     def _record(self, subscriber: str) -> _Record:
-        record = self._records[subscriber] = self._records.pop(subscriber, _Record())
+        record = self._records[subscriber] = self._records.get(subscriber) or _Record()
+        self._records.move_to_end(subscriber)
         if len(self._records) > MAX_ADDRESSES:
             self._records.popitem(last=False)
         return record
-
-
-def _subscriber(peer: str) -> str:
-    if ":" not in peer:
-        return peer
-    ipv6 = ipaddress.IPv6Address(peer)
-    return str(ipv6.ipv4_mapped or ipaddress.IPv6Network((int(ipv6), _IPV6_PREFIX_BITS), strict=False))

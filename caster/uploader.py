@@ -28,7 +28,8 @@ async def pushing(
             raise LinkError("the mountpoint is taken or invalid")
         sockets.tune_for_corrections(link.writer)
         yield partial(_send, link, options)
-        await sockets.take_leave(link.reader, link.writer, LAST_CHUNK * (options.version == 2), options.answer_s)
+        link.writer.write(LAST_CHUNK * (options.version == 2))
+        await sockets.take_leave(link.reader, link.writer, options.answer_s)
 
 
 def upload_request(endpoint: Endpoint, version: int) -> bytes:

@@ -7,17 +7,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from http import HTTPStatus
 
-from caster import replies, sockets
+from caster import replies
 from caster.chunks import Dechunker
 from caster.errors import LinkError, SetupError
 from caster.events import Down, Event, Up
 from caster.logins import Accepted, Login, Refusal, Verdict
 from caster.requests import Request, RequestError
 from caster.throttle import Throttle
+from caster.visitor import Visitor
 
 log = logging.getLogger(__name__)
-
-_READ_BYTES = 16_384
 
 
 @dataclass(slots=True)
@@ -64,17 +63,16 @@ class Uploads:
         for name in list(self._slots):
             self.remove(name, "the caster stopped")
 
-    async def take(
-        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, request: Request, peer: str
-    ) -> None:
+    async def take(self, visitor: Visitor, request: Request, on_admitted: Callable[[Visitor], None]) -> None:
         """Returns when the upload has ended. Raises RequestError to refuse it."""
-        slot = await self._admit(request, peer)
-        slot.sender, cause = writer, "an internal error"
+        slot = await self._admit(request, visitor.host)
+        on_admitted(visitor)
+        slot.sender, cause = visitor.writer, "an internal error"
         try:
-            writer.write(replies.upload_reply(request))
-            log.debug("%s pushes to %s", peer, slot.name)
-            slot.deliver(Up(peer))
-            cause = await _pass_data(reader, slot, Dechunker() if request.is_chunked else None)
+            visitor.answer(replies.upload_reply(request))
+            log.debug("%s pushes to %s", visitor.host, slot.name)
+            slot.deliver(Up(visitor.host))
+            cause = await _Upload(visitor, slot, Dechunker() if request.is_chunked else None).run()
         finally:
             slot.sender = None
             if not slot.cut_cause:
@@ -96,27 +94,36 @@ class Uploads:
         return slot
 
 
-async def _pass_data(reader: asyncio.StreamReader, slot: _Slot, dechunker: Dechunker | None) -> str:
-    """Returns why the upload ended."""
-    while not (dechunker and dechunker.ended):
+class _Upload:
+    """Its timer is set once for each span of allowed silence, not for each packet."""
+
+    def __init__(self, visitor: Visitor, slot: _Slot, dechunker: Dechunker | None) -> None:
+        self._visitor, self._slot, self._dechunker, self._loop = visitor, slot, dechunker, asyncio.get_running_loop()
+        self._heard_s = self._loop.time()
+        self._timer = self._loop.call_later(slot.silence_s, self._check_silence)
+
+    async def run(self) -> str:
+        """Returns why it ended."""
         try:
-            async with asyncio.timeout(slot.silence_s):
-                payload = await _next_payload(reader, dechunker)
-        except TimeoutError:
-            return f"no data for {slot.silence_s:g} s"
+            await self._visitor.listen(self._take)
         except LinkError as error:
             return str(error)
         except OSError:
             return "the connection was lost"
-        if payload and not slot.cut_cause:
-            slot.deliver(payload)
-    return "the station ended its stream"
+        finally:
+            self._timer.cancel()
+        return "the station hung up"
 
+    def _take(self, received: bytes) -> None:
+        payload = self._dechunker.feed(received) if self._dechunker else received
+        if payload and not self._slot.cut_cause:
+            self._heard_s = self._loop.time()
+            self._slot.deliver(payload)
+        if self._dechunker and self._dechunker.ended:
+            raise LinkError("the station ended its stream")
 
-async def _next_payload(reader: asyncio.StreamReader, dechunker: Dechunker | None) -> bytes:
-    while received := await sockets.receive(reader, _READ_BYTES):
-        if not dechunker:
-            return received
-        if (payload := dechunker.feed(received)) or dechunker.ended:
-            return payload
-    raise LinkError("the station hung up")
+    def _check_silence(self) -> None:
+        if (due_s := self._heard_s + self._slot.silence_s) > self._loop.time():
+            self._timer = self._loop.call_at(due_s, self._check_silence)
+        else:
+            self._visitor.interrupt(LinkError(f"no data for {self._slot.silence_s:g} s"))

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
+from functools import reduce
+from operator import add
 from pathlib import Path
 from typing import Any, Self
 
-from sqlalchemy import ColumnElement, delete, exc, func, select
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import ColumnElement, Text, cast, delete, exc, func, select
 from sqlalchemy.orm import Session
 
 from db import engines, rows
@@ -81,6 +82,14 @@ class Database:
         with self._transaction() as session:
             return sorted(map(rows.to_account, session.scalars(select(AccountRow))), key=lambda account: account.name)
 
+    def accounts_fingerprint(self) -> str:
+        """It differs after any change of the accounts. The database does the work, so it is cheap to ask often."""
+        cells = [func.coalesce(cast(column, Text), "") + " " for column in AccountRow.__table__.columns]
+        joined: ColumnElement[str] = func.aggregate_strings(reduce(add, cells), "\n")
+        with self._transaction() as session:
+            is_remote = self._engine.dialect.name == "postgresql"
+            return session.scalar(select(func.md5(joined) if is_remote else joined)) or ""
+
     def add_account(self, account: Account) -> None:
         values = rows.account_values(account)
         with self._transaction(writes=True) as session:
@@ -103,20 +112,17 @@ class Database:
     def write(self, records: Iterable[Record]) -> None:
         """All or none."""
         with self._transaction(writes=True) as session:
-            for record in records:
-                rows.store(session, record)
+            rows.store(session, records)
 
     def write_once(self, writer: str, numbered: Sequence[tuple[int, Record]]) -> None:
         """Numbers rise. Those written already are skipped, since a commit can succeed and its answer be lost."""
-        insert = postgresql.insert if self._engine.dialect.name == "postgresql" else sqlite.insert
+        insert = rows.inserter(self._engine.dialect.name)
         with self._transaction(writes=True) as session:
             session.execute(insert(ProgressRow).values(id=writer, number=-1).on_conflict_do_nothing())
             progress = session.get_one(ProgressRow, writer, with_for_update=True)
             written = progress.number
             progress.number = max(written, numbered[-1][0])
-            for number, record in numbered:
-                if number > written:
-                    rows.store(session, record)
+            rows.store(session, (record for number, record in numbered if number > written))
 
     def stations(self) -> list[StationSetup]:
         """The present setup of each station that has ever been recorded."""

@@ -16,6 +16,8 @@ from db.records import Availability, Covariance, Health, Record, Retention
 log = logging.getLogger(__name__)
 
 _BATCH_RECORDS = 200
+# A transaction costs as much as fifty records, so after each the next ones are given this long to gather.
+_GATHER_S = 0.2
 _PRUNE_INTERVAL_S = 3600.0
 _WARNING_INTERVAL_S = 60.0
 
@@ -47,6 +49,7 @@ class Recorder:
         self._others: deque[_Numbered] = deque()
         self._batch: list[_Numbered] = []
         self._closing = False
+        self._flushing = 0  # callers who wait
         self._given_up = threading.Event()
         self._next_warning_s = self._next_prune_s = time.monotonic()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
@@ -65,15 +68,20 @@ class Recorder:
                 return
             queue = self._periodic if isinstance(item, _Periodic) else self._others
             queue.append((next(self._numbers), item))
-            if self.pending > self._max_pending:
+            if (pending := self.pending) > self._max_pending:
                 (self._periodic or self._others).popleft()
                 self._count_dropped(f"{self._max_pending} are waiting already")
-            self._changed.notify_all()
+            if pending == 1:
+                self._changed.notify_all()
 
     def flush(self, timeout_s: float) -> bool:
         """Waits until nothing is pending, and says whether that came about."""
         with self._changed:
-            return self._changed.wait_for(lambda: not self.pending, timeout_s)
+            self._flushing += 1
+            self._changed.notify_all()
+            is_flushed = self._changed.wait_for(lambda: not self.pending, timeout_s)
+            self._flushing -= 1
+            return is_flushed
 
     def close(self, timeout_s: float = 5.0) -> None:
         """Writes what it can in the time."""
@@ -94,11 +102,16 @@ class Recorder:
             try:
                 self._write_batch()
                 self._prune_if_due()
+                self._gather()
             except (UnavailableError, SetupError) as error:
                 if not self.trouble:
                     log.warning("Records are kept in memory: %s", error)
                 self.trouble = str(error)
                 self._given_up.wait(self._retry_s)
+
+    def _gather(self) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._closing or self._flushing or self.pending >= _BATCH_RECORDS, _GATHER_S)
 
     def _take_batch(self) -> bool:
         """Waits for work. False when there will be no more."""

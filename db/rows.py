@@ -1,11 +1,15 @@
 """Turns records into rows, and back."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from datetime import timedelta
+from functools import cache
+from itertools import groupby
 from typing import Any, TypeVar
 
 from sqlalchemy import ColumnElement, delete, func, select, update
+from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from db.errors import RecordError
@@ -22,6 +26,7 @@ from db.models import (
     SetupRow,
     StationRow,
 )
+from db.passwords import SCHEMES
 from db.records import (
     Account,
     AlarmRecord,
@@ -46,7 +51,33 @@ _ACCOUNT_NAME = re.compile(rf"[^\s:]{{1,{NAME_CHARACTERS}}}")
 Plain = TypeVar("Plain", Account, RoverSession, Event, Health, Covariance, AlarmRecord, Availability)
 
 
-def store(session: Session, record: Record) -> None:
+def inserter(dialect: str) -> Callable[..., postgresql.Insert | sqlite.Insert]:
+    """Each database has its own way to say what happens when the row exists."""
+    return postgresql.insert if dialect == "postgresql" else sqlite.insert
+
+
+def store(session: Session, records: Iterable[Record]) -> None:
+    """Rovers' sessions come by the thousand, so those in a row share one statement."""
+    for kind, run in groupby(records, type):
+        if kind is RoverSession:
+            connection, values = session.connection(), [_values(record) for record in run]
+            for each in values:
+                each["user_name"] = each.pop("user")
+            connection.execute(_session_upsert(connection.dialect.name), values)
+        else:
+            for record in run:
+                _store(session, record)
+
+
+@cache
+def _session_upsert(dialect: str) -> postgresql.Insert | sqlite.Insert:
+    insert = inserter(dialect)(SessionRow.__table__)
+    return insert.on_conflict_do_update(
+        index_elements=["id"], set_={c.name: c for c in insert.excluded if c.name != "id"}
+    )
+
+
+def _store(session: Session, record: Record) -> None:
     if isinstance(record, Startup):
         left_open = SessionRow.ending.is_(None), SessionRow.instance == record.instance
         session.execute(update(SessionRow).where(*left_open).values(ending=INTERRUPTED))
@@ -54,8 +85,6 @@ def store(session: Session, record: Record) -> None:
         session.execute(update(AlarmRow).where(*left_raised).values(cleared=AlarmRow.time, interrupted=True))
     elif isinstance(record, StationSetup):
         _store_setup(session, record)
-    elif isinstance(record, RoverSession):
-        session.merge(SessionRow(**_values(record)))
     elif isinstance(record, AlarmRecord):
         session.merge(AlarmRow(**_values(record)))
     elif isinstance(record, Availability):
@@ -98,7 +127,7 @@ def _add_availability(session: Session, record: Availability) -> None:
 def account_values(account: Account) -> dict[str, Any]:
     if not _ACCOUNT_NAME.fullmatch(account.name) or not account.name.isprintable():
         raise RecordError(f"an account's name has 1 to {NAME_CHARACTERS} printable characters, without space or colon")
-    if not account.password_hash.startswith("scrypt$"):
+    if not account.password_hash.startswith(SCHEMES):
         raise RecordError("an account takes the hash of its password, from hash_password")
     if account.max_connections is not None and account.max_connections < 1:
         raise RecordError("an account's limit of connections is at least 1")

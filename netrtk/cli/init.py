@@ -14,6 +14,7 @@ import typer
 
 from caster.client import fetch_source_table
 from caster.errors import CasterError
+from caster.limits import MAX_ROVERS
 from caster.sourcetable import Stream, mountpoint_name
 from caster.urls import Endpoint, address, parse_url
 from netrtk.errors import InputError
@@ -40,6 +41,7 @@ state = "state"                  # the folder for accounts, history and the arch
 [caster]
 host = "127.0.0.1"               # "0.0.0.0" lets others in; rovers then need accounts (netrtk user add)
 port = 2101
+# max_rovers = {MAX_ROVERS}             # one more is told to try again later
 
 # Needed only if no station sends ephemerides.
 # [ephemeris_streams.BRDC]

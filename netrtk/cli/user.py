@@ -13,7 +13,7 @@ import typer
 
 from caster.sourcetable import mountpoint_name
 from db.errors import DatabaseError
-from db.passwords import hash_password
+from db.passwords import generate_password, hash_password
 from db.records import Account, Role
 from netrtk.errors import InputError
 from netrtk.service.state_folder import database_location, database_url
@@ -36,12 +36,14 @@ State = Annotated[Path | None, typer.Option(metavar="DIR", help="The state folde
 Mountpoints = Annotated[str | None, typer.Option(metavar="A,B|all", help="Those that the account may use.")]
 Connections = Annotated[str | None, typer.Option(metavar="N|any", help="How many rovers may be connected at once.")]
 Expires = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD|never", help="The last day of use, in UTC.")]
+Generate = Annotated[bool, typer.Option("--generate", help="Print a random password, which logs in far faster.")]
 ConsoleRole = Annotated[str | None, typer.Option(metavar="none|viewer|administrator", help="In the console.")]
 
 
 @user.command()
 def add(
     name: Name,
+    generate: Generate = False,
     mountpoints: Mountpoints = None,
     connections: Connections = None,
     expires: Expires = None,
@@ -51,8 +53,8 @@ def add(
 ) -> None:
     """Add an account. The password is asked for, or read from standard input."""
     terms = _terms(mountpoints, connections, expires, role)
-    with _opened(config, state, create=True) as database:
-        database.add_account(Account(name, hash_password(_password()), **terms))
+    with _opened(config, state, create=True) as database, _new_password(generate=generate) as password_hash:
+        database.add_account(Account(name, password_hash, **terms))
     _warn_of_slips(terms, config, state)
 
 
@@ -60,6 +62,7 @@ def add(
 def change(
     name: Name,
     password: Annotated[bool, typer.Option("--password", help="Ask for a new one, or read it from input.")] = False,
+    generate: Generate = False,
     mountpoints: Mountpoints = None,
     connections: Connections = None,
     expires: Expires = None,
@@ -69,10 +72,18 @@ def change(
 ) -> None:
     """Change an account. What is not named stays."""
     terms = _terms(mountpoints, connections, expires, role)
-    if not (terms or password):
-        raise InputError("Nothing to change. Give --password, --mountpoints, --connections, --expires or --role.")
+    if not (terms or password or generate):
+        raise InputError(
+            "Nothing to change. Give --password, --generate, --mountpoints, --connections, --expires or --role."
+        )
+    if password and generate:
+        raise InputError("--password and --generate both set the password. Give one.")
     with _opened(config, state) as database:
-        database.change_account(name, **terms, **({"password_hash": hash_password(_password())} if password else {}))
+        if password or generate:
+            with _new_password(generate=generate) as password_hash:
+                database.change_account(name, password_hash=password_hash, **terms)
+        else:
+            database.change_account(name, **terms)
     _warn_of_slips(terms, config, state)
 
 
@@ -129,6 +140,17 @@ def _warn_of_slips(terms: dict[str, Any], config: Path | None, state: Path | Non
             log.warning("%s has no mountpoint %s. If that is a slip, use `netrtk user change`.", path, name)
     if terms.get("expires") and terms["expires"] <= datetime.now(UTC):
         log.warning("--expires is in the past, so the account cannot log in.")
+
+
+@contextmanager
+def _new_password(*, generate: bool) -> Iterator[str]:
+    """Gives its hash. A generated one is printed once it is stored."""
+    if generate:
+        password, password_hash = generate_password()
+        yield password_hash
+        print(password)
+    else:
+        yield hash_password(_password())
 
 
 def _password() -> str:

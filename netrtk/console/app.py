@@ -14,6 +14,7 @@ from db.errors import RecordError, UnavailableError
 from netrtk.console import administration, api, login, metrics, pages, reports
 from netrtk.console.desk import Desk, viewer
 from netrtk.console.gate import COOKIE
+from netrtk.console.limits import RequestLimits
 from netrtk.console.rendering import page
 from netrtk.errors import InputError
 
@@ -24,14 +25,12 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
-# No form comes near it.
-_LONGEST_BODY_BYTES = 16_384
 _FOR_PROGRAMS = "/api/", "/metrics", "/healthz"
 
 
 def make_app(desk: Desk) -> FastAPI:
     app = FastAPI(title="netrtk", version=version("netrtk"), openapi_url=None)
-    app.state.desk = desk
+    app.state.desk, app.state.limits = desk, RequestLimits()
     for module in (pages, reports, administration, login, metrics):
         app.include_router(module.router, include_in_schema=False)
     app.include_router(api.router)
@@ -48,8 +47,9 @@ def make_app(desk: Desk) -> FastAPI:
 
 
 async def _guarded(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
-    if "transfer-encoding" in request.headers or int(request.headers.get("content-length", 0)) > _LONGEST_BODY_BYTES:
-        return PlainTextResponse(f"Give a Content-Length of at most {_LONGEST_BODY_BYTES}.", 413, _HEADERS)
+    if refusal := request.app.state.limits.refusal(request):
+        status, reason, headers = refusal
+        return PlainTextResponse(reason, status, {**_HEADERS, **headers})
     known = request.state.cookie = request.cookies.get(COOKIE, "")
     response = await answer(request)
     if request.state.cookie != known:

@@ -26,6 +26,7 @@ _DENIALS = {
     Denial.BAD_LOGIN: (401, "The name or the password is wrong."),
     Denial.EXPIRED: (403, "The account has expired."),
     Denial.NO_RIGHT: (403, "The account has no role in the console. Give it one with `netrtk user change --role`."),
+    Denial.BUSY: (503, "Many logins are waiting to be checked. Try again in a few seconds."),
     Denial.UNAVAILABLE: (503, "The accounts cannot be read at present. Check the database."),
 }
 

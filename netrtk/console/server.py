@@ -10,17 +10,19 @@ from ipaddress import ip_address
 
 import uvicorn
 
-from caster.server import address
+from caster.allowance import PROXIES
+from caster.urls import address
 from netrtk.console.app import make_app
 from netrtk.console.desk import Desk
+from netrtk.console.limits import LONGEST_HEAD_BYTES, LimitedConnection
 from netrtk.errors import InputError
 from netrtk.service.binding import is_loopback
 from netrtk.service.supervision import Supervisor
 
 log = logging.getLogger(__name__)
 
-# The rovers need the process's other file descriptors.
-_MOST_CONNECTIONS = 200
+# asyncio accepts as many at once, and the rovers need the process's other file descriptors.
+_WAITING_CONNECTIONS = 64
 
 
 class _Server(uvicorn.Server):
@@ -66,8 +68,10 @@ def _configuration(desk: Desk) -> uvicorn.Config:
         lifespan="off",
         ws="none",
         server_header=False,
-        forwarded_allow_ips=["127.0.0.1", "::1"],
-        limit_concurrency=_MOST_CONNECTIONS,
+        forwarded_allow_ips=list(PROXIES),
+        http=LimitedConnection,
+        h11_max_incomplete_event_size=LONGEST_HEAD_BYTES,
+        backlog=_WAITING_CONNECTIONS,
         timeout_graceful_shutdown=2,
     )
 

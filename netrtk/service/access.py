@@ -15,11 +15,19 @@ class Access:
         self._public: set[str] = set()
         self._admitted_as_public: set[str] = set()
 
+    @property
+    def terms(self) -> object:
+        """While this stays equal, so do the answers of `is_public` and `is_withdrawn`."""
+        return self._accounts.revision, self._accounts.has_none, self._public
+
     def set_public(self, mountpoints: Collection[str]) -> None:
         self._public = {name.upper() for name in mountpoints}
 
     def is_public(self, mountpoint: str) -> bool:
         return mountpoint.upper() in self._public or (self._is_loopback and self._accounts.has_none)
+
+    def is_unguessable(self, login: Login) -> bool:
+        return self._accounts.is_generated(login.user, login.password)
 
     async def check(self, login: Login) -> Verdict:
         found = await self._accounts.check(login.user, login.password, login.mountpoint)

@@ -6,7 +6,9 @@ import logging
 import os
 import ssl
 
-from caster.server import Caster, address
+from caster.limits import open_files, raise_open_files
+from caster.server import Caster
+from caster.urls import address
 from netrtk.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -38,12 +40,24 @@ async def open_port(caster: Caster, host: str, port: int, tls: ssl.SSLContext | 
         raise InputError(
             f"Cannot listen on {host!r}: --host and caster.host take an IP address, such as 0.0.0.0 for all of IPv4."
         ) from None
+    raise_open_files()
     try:
         port = await caster.start(host, port, tls)
     except OSError as error:
         raise InputError(_cannot_listen(host, port, error)) from error
     log.info("Listening for NTRIP rovers %son %s", "with TLS " if tls else "", address(host, port))
     return port
+
+
+def warn_of_few_files(caster: Caster) -> None:
+    """Once a port is open."""
+    if caster.most_rovers < caster.limits.rovers:
+        log.warning(
+            "At most %d rovers can connect, since the process may open only %d files. Raise its hard limit "
+            "(ulimit -Hn, or LimitNOFILE for systemd), or lower caster.max_rovers.",
+            caster.most_rovers,
+            open_files(),
+        )
 
 
 def _cannot_listen(host: str, port: int, error: OSError) -> str:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import ExitStack, asynccontextmanager, closing
 from dataclasses import dataclass
@@ -30,7 +29,9 @@ log = logging.getLogger(__name__)
 
 # A withdrawn account is noticed within this, on top of the cache's own delay.
 _TEND_INTERVAL_S = 0.5
-_SESSION_INTERVAL_S = 60.0
+# Each session is recorded once a minute: in each of these parts of it, a share of them.
+_SESSION_ROUNDS = 60
+_SESSION_ROUND_S = 1.0
 # Of data time. The coefficients follow the weather over tens of minutes.
 _COVARIANCE_INTERVAL_S = 60
 _ACCOUNTS_WAIT_S = 5.0
@@ -53,22 +54,34 @@ class Store:
 class KeptService:
     def __init__(self, engine: Engine, stations: Sequence[Station], access: Access, store: Store) -> None:
         self.access, self.store, self.history = access, store, store.history
-        self.service = Service(engine, stations, Caster(check_login=access.check, on_session=self._note))
+        caster = Caster(check_login=access.check, is_unguessable=access.is_unguessable, on_session=self._note)
+        self.service = Service(engine, stations, caster)
         self.service.set_public(access.is_public)
         self.service.after_step = self._after_step
         self._slot: int | None = None
 
     async def tend(self) -> None:
         """Never ends. Holds the rovers to the accounts, and records how their sessions stand."""
-        caster, recorded_s = self.service.caster, time.monotonic()
+        await asyncio.gather(self._follow_accounts(), self._record_sessions())
+
+    async def _follow_accounts(self) -> None:
+        terms = None
         while True:
-            self.service.set_public(self.access.is_public)
-            caster.drop(self.access.is_withdrawn)
-            if time.monotonic() - recorded_s >= _SESSION_INTERVAL_S:
-                recorded_s = time.monotonic()
-                for session in caster.sessions:
-                    self.history.session(session)
+            if (present := self.access.terms) != terms:
+                terms = present
+                self.service.set_public(self.access.is_public)
+                self.service.caster.drop(self.access.is_withdrawn)
             await asyncio.sleep(_TEND_INTERVAL_S)
+
+    async def _record_sessions(self) -> None:
+        """Not while the database is away, when they would crowd out the records that cannot be made up for."""
+        while True:
+            rovers = self.service.caster.rovers
+            for share in range(_SESSION_ROUNDS):
+                await asyncio.sleep(_SESSION_ROUND_S)
+                for rover in rovers[share::_SESSION_ROUNDS]:
+                    if not (session := rover.session).ending and not self.store.recorder.trouble:
+                        self.history.session(session)
 
     def save_covariances(self) -> None:
         """Not while the engine works."""

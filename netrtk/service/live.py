@@ -6,17 +6,20 @@ import signal
 import time
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 from caster.events import Event
 from db.records import Retention
 from netrtk.errors import InputError
+from netrtk.gnss.station import Station
 from netrtk.service.archive_writer import ArchiveWriter
-from netrtk.service.binding import open_port
+from netrtk.service.binding import open_port, warn_of_few_files
 from netrtk.service.ingest import Ingest
 from netrtk.service.keeping import KeptService, keeping
 from netrtk.service.links import Links
+from netrtk.service.position_mountpoint import with_leap_seconds
 from netrtk.service.reference_files import ReferenceFiles
 from netrtk.service.relay import Relay
 from netrtk.service.setup import Setup, prepare
@@ -86,6 +89,7 @@ class _Live:
         self._watch, self._files = StationWatch(ingest, kept.history), ReferenceFiles()
         self._links = Links(kept.service.caster.uploads, self._take)
         self._failing: set[str] = set()
+        self._offered: tuple[Station, ...] = ()
 
     def station_names(self) -> list[str]:
         return list(self._setup.settings.stations)
@@ -93,8 +97,12 @@ class _Live:
     def apply(self, setup: Setup) -> None:
         self._setup, settings = setup, setup.settings
         self.ingest.set_wait(settings.wait_s)
+        caster = self._kept.service.caster
+        caster.limits = replace(
+            caster.limits, rovers=settings.caster.max_rovers, per_address=settings.caster.max_per_address
+        )
         self._kept.access.set_public(settings.public)
-        self._kept.service.set_offers(setup.offers)
+        self._kept.service.set_offers(with_leap_seconds(setup.offers, self._first.settings.leap_seconds))
         self._kept.service.set_public(self._kept.access.is_public)
         self._kept.service.set_frame(settings.frame)
         self._links.set(setup.links)
@@ -110,6 +118,7 @@ class _Live:
             if tls_port is not None:
                 tls_port = await open_port(caster, host, tls_port, self._first.tls)
             port = await open_port(caster, host, port)
+        warn_of_few_files(caster)
 
     async def read_files(self, setup: Setup | None = None) -> None:
         settings = (setup or self._setup).settings
@@ -162,6 +171,7 @@ class _Live:
             history.event("configuration refused", "", f"{error} The earlier configuration stays.", logging.ERROR)
             return
         self.apply(setup)
+        warn_of_few_files(self._kept.service.caster)
         if fixed := [key for key, value in setup.fixed().items() if value != self._first.fixed()[key]]:
             log.warning("%s: the change of %s takes effect at the next start.", self._path, ", ".join(fixed))
         history.event("configuration reloaded", "", f"{self._path} is reloaded")
@@ -192,12 +202,13 @@ class _Live:
     def _relay(self, name: str) -> None:
         """Passes on what the stream's latest bytes have completed."""
         if relay := self._kept.service.relays.get(name):
-            intake, now_s = self.ingest.intake, self.ingest.now_s()
-            relay.describe(intake.stations.get(name), self._setup.settings.stations[name])
-            relay.take(intake.streams[name].decoder.messages, lambda time: self._solver.is_fresh(time, now_s))
+            messages = self.ingest.intake.streams[name].decoder.messages
+            relay.take(messages, lambda time: self._solver.is_fresh(time, self.ingest.now_s()))
 
     def _offer_stations(self) -> None:
-        if (stations := tuple(self.ingest.intake.stations.values())) != self._kept.service.stations:
+        if (stations := self.ingest.intake.in_force) is not self._offered:
+            self._offered = stations
+            self._set_relays()
             self._kept.service.set_stations(stations)
 
     def _record_health(self) -> None:

@@ -77,13 +77,13 @@ class _Chosen(Ephemerides):
 class PositionFeed:
     """It shares nothing that changes, so it may run in any one thread. Each `recent` holds at least one state."""
 
-    def __init__(self, calibrations: Mapping[str, Calibration]) -> None:
+    def __init__(self, calibrations: Mapping[str, Calibration], leap_seconds: int | None = None) -> None:
         self.trouble: Trouble | None = Trouble.NO_OBSERVATIONS
         self.master: str | None = None
-        self._calibrations, self._ephemerides = calibrations, _Chosen()
+        self._calibrations, self._ephemerides, self._leap_seconds = calibrations, _Chosen(), leap_seconds
         self._positioner = Positioner(Mode.COUPLED, self._ephemerides, Antennas(calibrations.values()))
         self._channels: dict[int, int] = {}
-        self._decoder = StreamDecoder(GpsTime(0), channels=self._channels)
+        self._decoder = StreamDecoder(GpsTime(0), leap_seconds=leap_seconds, channels=self._channels)
         self._epochs: deque[tuple[Observations, float]] = deque(maxlen=_MOST_EPOCHS)  # with when each stops waiting
         self._second, self._unframed_bytes, self._antenna = 0, 0, ""
 
@@ -120,7 +120,7 @@ class PositionFeed:
             return b""
         data, self.trouble = self._positioner.rovers[_ROVER].data, None
         self.master = state.stations[data.master.station].name if data and data.time == time else None
-        return gga(solution) + gst(solution)
+        return gga(solution, self._leap_seconds) + gst(solution, self._leap_seconds)
 
     def _queue(self, observations: Observations, recent: Recent, now_s: float) -> None:
         """Only the first epoch of each second, near the network's time, which bounds the work."""

@@ -4,9 +4,11 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager, suppress
+from dataclasses import dataclass, fields
 
+from caster.allowance import Allowance
 from caster.connection import Connection
 from caster.gga import GgaScanner, Position
 from netrtk.gnss.antennas import Calibration
@@ -26,6 +28,20 @@ _BYTES_PER_S, _MOST_BYTES = 16_384, 65_536
 _TURN_BYTES = 2048
 # A reason is repeated this often, and a rover that has sent nothing to solve for this long is asked for more.
 _REMINDER_S = 10.0
+
+
+@dataclass(frozen=True, slots=True)
+class _PositionOffer(Offer):
+    leap_seconds: int | None = None
+
+
+def with_leap_seconds(offers: Iterable[Offer], leap_seconds: int | None) -> list[Offer]:
+    """The mountpoints that give positions then read GLONASS's time, and write UTC, by this GPS minus UTC."""
+
+    def told(offer: Offer) -> Offer:
+        return _PositionOffer(**{f.name: getattr(offer, f.name) for f in fields(Offer)}, leap_seconds=leap_seconds)
+
+    return [told(offer) if offer.profile.kind == "position" else offer for offer in offers]
 
 
 class Turns:
@@ -56,20 +72,16 @@ class _Client:
     def __init__(self, rover: Connection, feed: PositionFeed) -> None:
         self.rover, self.feed, self.unread, self.news = rover, feed, bytearray(), asyncio.Event()
         self.trouble: Trouble | None = Trouble.NO_OBSERVATIONS
-        self._allowed_bytes = float(_MOST_BYTES)
-        self._joined_s = self._received_s = self._solved_s = time.monotonic()
+        self._allowance = Allowance(_BYTES_PER_S, _MOST_BYTES)
+        self._joined_s = self._solved_s = time.monotonic()
         self._flooded_s = -math.inf
         self._told_s: dict[Trouble, float] = {}
 
     def receive(self, data: bytes) -> None:
-        now_s = time.monotonic()
-        self._allowed_bytes = min(self._allowed_bytes + (now_s - self._received_s) * _BYTES_PER_S, _MOST_BYTES)
-        self._received_s = now_s
-        if len(data) > self._allowed_bytes:
-            self._flooded_s = now_s
+        if not self._allowance.take(len(data)):
+            self._flooded_s = time.monotonic()
             self._tell(Trouble.TOO_MUCH)
             return
-        self._allowed_bytes -= len(data)
         self.unread += data
         del self.unread[:-_MOST_BYTES]
         self.news.set()
@@ -117,7 +129,7 @@ class PositionMountpoint(NetworkMountpoint):
         return (RoverStatus(r.session, Status(master=c.feed.master), c.trouble) for r, c in self._clients.items())
 
     def join(self, rover: Connection) -> None:
-        self._clients[rover] = client = _Client(rover, PositionFeed(self._calibrations()))
+        self._clients[rover] = client = _Client(rover, self._new_feed())
         self._tasks.add(task := asyncio.create_task(self._attend(client)))
         task.add_done_callback(self._tasks.discard)
 
@@ -134,12 +146,16 @@ class PositionMountpoint(NetworkMountpoint):
     def restart(self) -> None:
         self._recent = Recent()
         for client in self._clients.values():
-            client.feed = PositionFeed(self._calibrations())
+            client.feed = self._new_feed()
 
     async def publish(self, state: NetworkState, is_fresh: IsFresh) -> None:
         self._recent = self._recent.after(state, self._roster.ephemerides.at(state.time))
         for client in self._clients.values():
             client.news.set()
+
+    def _new_feed(self) -> PositionFeed:
+        leap_seconds = self.offer.leap_seconds if isinstance(self.offer, _PositionOffer) else None
+        return PositionFeed(self._calibrations(), leap_seconds)
 
     async def _attend(self, client: _Client) -> None:
         try:

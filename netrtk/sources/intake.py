@@ -46,6 +46,7 @@ class Intake:
         self.assembler = EpochAssembler(opening.wait_s)
         self.streams: dict[str, Stream] = {}
         self.stations: dict[str, Station] = {}
+        self.in_force: tuple[Station, ...] = ()  # the same stations, and the same object until they change
         self._channels: dict[int, int] = {}  # GLONASS's, by satellite, from any stream or file
         self._channel_toes: dict[int, GpsTime] = {}
         self._ephemerides = RollingEphemerides()
@@ -64,8 +65,10 @@ class Intake:
                 steps += self._steps(self.assembler.leave(entry.stream, now_s))
             case InForce(station=Station() as station):
                 self.stations[entry.stream] = station
+                self.in_force = tuple(self.stations.values())
             case InForce():
                 self.stations.pop(entry.stream, None)
+                self.in_force = tuple(self.stations.values())
                 self.streams.pop(entry.stream, None)
                 steps += self._steps(self.assembler.leave(entry.stream, now_s))
             case Ephemeris() | GlonassEphemeris():
@@ -124,5 +127,5 @@ class Intake:
         for release in releases:
             news = tuple(self._new_ephemerides), tuple(self._new_calibrations.values())
             self._new_ephemerides, self._new_calibrations = RollingEphemerides(), {}
-            steps.append(Step(release.epoch, release.arrived_s, release.restarts, tuple(self.stations.values()), *news))
+            steps.append(Step(release.epoch, release.arrived_s, release.restarts, self.in_force, *news))
         return steps

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from caster.limits import MAX_PER_ADDRESS, MAX_ROVERS
 from netrtk.gnss.antennas import antenna_name
 from netrtk.gnss.frames import is_near_surface
 from netrtk.sources.frame_settings import FrameSettings
@@ -16,6 +17,8 @@ from netrtk.sources.mountpoint_settings import MountpointSettings, with_defaults
 from netrtk.sources.setting_kinds import File, Files, Table, Text, Texts
 
 VERSION = 1
+# Stations and ephemeris streams together. Several times a large national network.
+_MOST_STREAMS = 5000
 # Fit for a mountpoint and for a file.
 STREAM_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
@@ -27,6 +30,7 @@ def _on_earth(position_m: list[float]) -> list[float]:
 
 
 Port = Annotated[int, Field(ge=0, le=65535)]
+Connections = Annotated[int, Field(ge=1, le=1_000_000)]
 Days = Annotated[float, Field(ge=0, le=36_500)]
 
 
@@ -67,6 +71,8 @@ class CasterSettings(Table):
     certificate: File | None = None
     key: File | None = None
     public: Texts = Field(default=[])
+    max_rovers: Connections = MAX_ROVERS
+    max_per_address: Connections = MAX_PER_ADDRESS
 
     @model_validator(mode="after")
     def _has_all_of_tls_or_none(self) -> Self:
@@ -118,6 +124,14 @@ class Settings(Table):
         """The mountpoints that need no login. A grid's name stands for all its points."""
         made = {table.upper(): list(mountpoint.places(table)) for table, mountpoint in self.mountpoints.items()}
         return [name for given in self.caster.public for name in made.get(given.upper(), [given])]
+
+    @model_validator(mode="after")
+    def _has_not_too_many_streams(self) -> Self:
+        if (count := len(self.stations) + len(self.ephemeris_streams)) > _MOST_STREAMS:
+            raise ValueError(
+                f"{count} stations and ephemeris streams are over the limit of {_MOST_STREAMS}; split the network"
+            )
+        return self
 
     @model_validator(mode="after")
     def _has_sound_names(self) -> Self:

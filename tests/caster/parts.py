@@ -5,9 +5,10 @@ from contextlib import aclosing, asynccontextmanager, suppress
 
 from caster.client import pull
 from caster.events import Down
+from caster.limits import Limits
 from caster.link import Options
 from caster.logins import Accepted, Refusal
-from caster.server import Caster, Limits
+from caster.server import Caster
 from caster.sourcetable import Stream
 from caster.urls import parse_url
 

@@ -7,7 +7,8 @@ from dataclasses import astuple
 
 import pytest
 
-from caster.server import Caster, Limits
+from caster.limits import Limits
+from caster.server import Caster
 from caster.sourcetable import Stream
 from tests.ntrip import connect, exchange, gga, in_event_loop, request, sentence, until
 

@@ -2,8 +2,9 @@ import ipaddress
 
 import pytest
 
+from caster.allowance import MAX_ADDRESSES
 from caster.logins import Accepted, Login, Refusal
-from caster.throttle import FREE_GUESSES, GUESS_INTERVAL_S, MAX_ADDRESSES, RECHECK_S, Throttle
+from caster.throttle import FREE_GUESSES, GUESS_INTERVAL_S, RECHECK_S, Throttle
 from tests.ntrip import in_event_loop
 
 

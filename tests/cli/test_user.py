@@ -32,6 +32,14 @@ def test_accounts_are_added_listed_changed_and_removed(user, tmp_path):
     assert not any(b"third one" in file.read_bytes() for file in (tmp_path / "state").iterdir())
 
 
+def test_a_generated_password_is_printed_once_and_stored_only_as_a_hash(user, tmp_path):
+    first, second = user("add ann --generate").strip(), user("change ann --generate").strip()
+    with Database(tmp_path / "state" / "netrtk.db") as database:
+        stored = database.accounts()[0].password_hash
+    assert len(second) == 20 and second not in stored
+    assert verify_password(second, stored) and not verify_password(first, stored)
+
+
 def test_an_account_has_no_role_in_the_console_until_it_is_given_one(user):
     user("add ann --role Administrator", "first")
     user("add bob", "second")
@@ -59,6 +67,7 @@ def test_an_unknown_mountpoint_and_a_past_date_are_taken_with_a_warning(user, ca
         ("add bob --connections 0", "word", "--connections"),
         ("add bob --mountpoints VRS,", "word", "--mountpoints"),
         ("change ann --role root", "", "--role"),
+        ("change ann --password --generate", "word", "Give one"),
         ("change ann", "", "Nothing to change"),
         ("remove bob", "", "no account 'bob'"),
         ("list --config other.toml", "", "netrtk init"),

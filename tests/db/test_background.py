@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import socket
+import threading
 import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -12,7 +13,7 @@ import pytest
 from db.account_cache import AccountCache, Denial
 from db.database import Database
 from db.errors import UnavailableError
-from db.passwords import hash_password, verify_password
+from db.passwords import generate_password, hash_password, verify_password
 from db.recorder import Recorder
 from db.records import Account, Covariance, Event, Health, Retention
 from tests.db.postgres import PASSWORD
@@ -159,6 +160,49 @@ def test_logins_work_while_the_database_is_down_and_a_fleet_costs_one_hash(datab
             until(lambda: cache.trouble)
             assert asyncio.run(fleet()) == [ANN] * 50 and check(cache) == ANN and len(hashes) == 1
         until(lambda: not cache.trouble)
+
+
+def test_generated_passwords_and_shared_logins_get_in_while_too_many_others_are_told_to_try_again(
+    tmp_path, monkeypatch
+):
+    async def rush():
+        logins = [("ann", "wörd")] * 500 + [("nobody", str(count)) for count in range(130)]
+        waiting = [asyncio.create_task(cache.check(*login, "VRS")) for login in logins]
+        await asyncio.sleep(0)
+        assert (await cache.check("gen", password, "VRS")).name == "gen"
+        waiting.pop(0).cancel()
+        go_on.set()
+        return await asyncio.gather(*waiting)
+
+    def held_scrypt(secret, **named):
+        go_on.wait(PATIENCE_S)
+        return scrypt(secret, **named) if secret == "wörd".encode() else b""
+
+    (password, password_hash), go_on, scrypt = generate_password(), threading.Event(), hashlib.scrypt
+    monkeypatch.setattr(hashlib, "scrypt", held_scrypt)
+    with Database(tmp_path / "db") as database:
+        database.add_account(ANN)
+        database.add_account(Account("gen", password_hash))
+        with closing(AccountCache(database)) as cache:
+            assert cache.wait_ready(PATIENCE_S)
+            assert asyncio.run(rush()) == [ANN] * 499 + [Denial.BAD_LOGIN] * 127 + [Denial.BUSY] * 3
+            assert check(cache, "gen", password[::-1]) is check(cache, "gen", password_hash) is Denial.BAD_LOGIN
+            assert cache.is_generated("gen", password) and not cache.is_generated("ann", "wörd")
+
+
+def test_accounts_are_read_again_only_after_an_edit_and_an_expiry_counts_as_news(database, monkeypatch):
+    reads, accounts = [], database.accounts
+    monkeypatch.setattr(database, "accounts", lambda: reads.append(1) or accounts())
+    database.add_account(ANN)
+    with closing(AccountCache(database, 0.01)) as cache:
+        assert cache.wait_ready(PATIENCE_S)
+        time.sleep(0.1)
+        assert (len(reads), cache.revision) == (1, 1)
+        database.change_account("ann", expires=datetime.now(UTC) + timedelta(seconds=0.3))
+        revision = 1
+        while cache.denial("ann", "VRS") is None or revision == 1:
+            until(lambda revision=revision: cache.revision > revision)
+            revision = cache.revision
 
 
 def test_hashes_are_salted_scrypt():

@@ -8,14 +8,17 @@ import numpy as np
 import pytest
 from pynmeagps import NMEAReader, ecef2llh, llh2ecef
 
+from caster.chunks import chunk
 from netrtk.engine import Engine
 from netrtk.errors import InputError
 from netrtk.formats.rtcm.stream import StreamEncoder
+from netrtk.gnss.satellites import is_glonass
+from netrtk.service.position_mountpoint import with_leap_seconds
 from netrtk.service.server import Service
 from netrtk.service.setup import prepare
 from netrtk.simulation.scenario import Scenario
 from netrtk.simulation.simulation import Simulation
-from tests.ntrip import exchange, gga, in_event_loop, request, until
+from tests.ntrip import connect, exchange, gga, in_event_loop, request, until
 from tests.recording_rover import Rover, table
 
 SIMULATION = Simulation(Scenario(stations=4, spacing_km=30, rovers=1, duration_s=400, interval_s=5, systems="GRE"))
@@ -84,6 +87,21 @@ async def test_a_rover_gets_its_true_position_whether_it_is_early_or_late_and_wh
         error_m = np.array(llh2ecef(fix.lat, fix.lon, fix.alt + fix.sep)) - step.measurements[SITE.name].position_m
         assert fix.quality == 4 and np.linalg.norm(error_m) < 0.05 and 0 < spread.stdAlt < 0.06
     assert shown.session.position.latitude_deg == pytest.approx(ecef2llh(*SITE.marker_m)[0], abs=1e-5)
+
+
+@pytest.mark.parametrize("has_marks", [True, False])
+@in_event_loop
+async def test_a_rover_may_announce_chunks_and_gets_utc_by_the_configured_leap_seconds(warm, has_marks):
+    async with serving(warm) as (service, port, steps):
+        service.set_offers(with_leap_seconds(offers(""), 21))
+        reader, writer = await connect(port, request("POSITION", 1, "Transfer-Encoding: chunked"))
+        await service.push(steps[0].epoch)
+        own = steps[0].measurements[SITE.name].observations
+        sent = frames(own.select(~is_glonass(own.satellites)))
+        writer.writelines((chunk if has_marks else bytes)(sent[at : at + 50]) for at in range(0, len(sent), 50))
+        await reader.readuntil(b"GGA,")
+        assert await reader.readexactly(6) == f"{(steps[0].epoch.time + -21).calendar:%H%M%S}".encode()
+        writer.close()
 
 
 @in_event_loop

@@ -27,6 +27,8 @@ def prepared(tmp_path, text, version="version = 1\n"):
         ("[caster]\ntls_port = 2102", "caster needs both tls_port and certificate"),
         ("[caster]\ntls_port = 2102\ncertificate = 'none.pem'", "caster.certificate: cannot use"),
         ("[caster]\npublic = ['VSR']", "caster.public names 'VSR'"),
+        ("[caster]\nmax_rovers = 0", "caster.max_rovers should be greater"),
+        pytest.param("".join(f"stations.S{n}.password = 'x'\n" for n in range(5001)), "over the limit", id="streams"),
         ("wait_s = nan", "wait_s should be a finite number"),
         ("date = '2018-01-21'", "date must be a date without quotes"),
         ("antex = 'none.atx'", "antex names"),
@@ -100,3 +102,25 @@ def test_the_operators_marker_takes_the_streams_height_and_the_difference_is_tol
     assert (station.marker_m, station.antenna_offset_m[2], station.antenna) == (POINT_M, 0.2, "LEIAR25.R4      LEIT")
     place, antenna = disagreements(station, said)
     assert "-0.200 m up" in place and "TRM57971.00" in antenna
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_any_encoding_will_do_for_comments(tmp_path, encoding):
+    (path := tmp_path / "netrtk.toml").write_bytes("version = 1\r\nwait_s = 0.5  # réglé\r\n".encode(encoding))
+    assert read_settings(path).wait_s == 0.5
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("frame = 'é'".encode("cp1252"), "line 3, is not UTF-8"),
+        (rb'state = "C:\Users\gnss"', "line 3.*with / between its folders"),
+        (b"wait_s = 0,5", "line 3.*decimals with a point"),
+        (b"date = 21.01.2018", "line 3.*as 2018-01-21"),
+        ("wait_s\N{NO-BREAK SPACE}= 1".encode(), "line 3.*invisible character"),
+    ],
+)
+def test_a_slip_in_a_line_is_named(tmp_path, line, message):
+    (path := tmp_path / "netrtk.toml").write_bytes(b"# \xe9\nversion = 1\n" + line + b"\n")
+    with pytest.raises(InputError, match=message):
+        read_settings(path)
