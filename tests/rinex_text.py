@@ -1,5 +1,7 @@
 """Small RINEX and ANTEX files, written out column by column as the format documents give them."""
 
+import subprocess
+
 from netrtk.gnss.satellites import satellite_name
 from netrtk.gnss.signals import signal_code
 from netrtk.gnss.time import GpsTime
@@ -98,3 +100,23 @@ def by_name(observations, values):
     """An array of the observations as a dictionary with keys like "G05 1C"."""
     pairs = zip(observations.satellites.tolist(), observations.signals.tolist(), strict=True)
     return dict(zip([f"{satellite_name(a)} {signal_code(b)}" for a, b in pairs], values.tolist(), strict=True))
+
+
+def convbin_values(path, tmp_path):
+    """Code and phase by time, satellite and type, from RTKLIB's rewriting of the file as RINEX 3."""
+    command = ["convbin", "-r", "rinex", "-v", "3.04", "-f", "6", "-o", tmp_path / "out", path]
+    subprocess.run(command, check=True, capture_output=True)
+    head, body = (tmp_path / "out").read_text().split("END OF HEADER")
+    types, values = {}, {}
+    for line in head.splitlines():
+        if "SYS / # / OBS TYPES" in line:
+            system = line[0].strip() or list(types)[-1]
+            types[system] = types.get(system, []) + line[6:60].split()
+    for line in body.splitlines()[1:]:
+        if line[0] == ">":
+            time = GpsTime.from_calendar(*map(int, line[2:18].split()), float(line[18:29]))
+            continue
+        for i, name in enumerate(types[line[0]]):
+            if name[0] in "CL" and (text := line[3 + 16 * i : 17 + 16 * i].strip()):
+                values[time, line[:3], name] = float(text)
+    return values

@@ -3,24 +3,22 @@
 from collections.abc import Generator
 from pathlib import Path
 
-import numpy as np
-
 from netrtk.errors import InputError
-from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
+from netrtk.formats.labels import AS_PLAIN_TEXT
 from netrtk.formats.packing import first_line
-from netrtk.formats.rinex.header_reader import VERSION_LABEL
+from netrtk.formats.rinex.header_reader import rinex_type
 from netrtk.formats.rinex.observation_reader import ObservationFile
 from netrtk.formats.rtcm.announcements import StationDescription
 from netrtk.formats.rtcm.counters import Counters
 from netrtk.formats.rtcm.decoder import StreamDecoder
 from netrtk.formats.rtcm.recording import Recording
-from netrtk.gnss.frames import is_near_surface
 from netrtk.gnss.observations import Observations
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
 
 # Lends its week and its leap seconds to a recording that does not say when it was made.
 _ANY_WEDNESDAY = GpsTime.from_calendar(2025, 1, 1, 12)
+_CASTER_REPLIES = (b"HTTP/", b"ICY ", b"SOURCETABLE ")
 
 # With the station as it is described at that epoch, or None while it has no position.
 Described = tuple[Observations, Station | None]
@@ -48,10 +46,7 @@ class RinexReceiver:
         header, station = None, None
         for observations in self._file.read():
             if self._file.header is not header:
-                header, station = self._file.header, None
-                if header.position_m and is_near_surface(np.array(header.position_m)):
-                    equipment = header.antenna, header.antenna_offset_m, header.receiver, header.glonass_biases_m
-                    station = Station(header.marker, header.position_m, *equipment)
+                header, station = self._file.header, self._file.header.station()
             yield observations, station
 
 
@@ -97,11 +92,22 @@ def open_receiver_file(path: Path, near: GpsTime | None = None) -> ReceiverFile:
         raise InputError(f"{path} is a folder. Name the RINEX observation files or RTCM 3 recordings in it.")
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a regular file. Save the data in one first.")
-    line = first_line(path)
-    if VERSION_LABEL.encode() in line:
-        if LabelledLine.of(path, 1, line).content[20].upper() != "O":
-            raise InputError(f"{path} is RINEX, but holds no observations. Name an observation file.")
-        return RinexReceiver(path)
-    if not (recording := Recording(path)).holds_frames():
-        raise InputError(f"{path} is neither RTCM 3 nor RINEX. Unpack a packed recording. If RINEX: {AS_PLAIN_TEXT}")
-    return RtcmReceiver(recording, near)
+    if (kind := rinex_type(path)) is None:
+        return RtcmReceiver(open_recording(path), near)
+    if kind != "O":
+        raise InputError(f"{path} is RINEX, but holds no observations. Name an observation file.")
+    return RinexReceiver(path)
+
+
+def open_recording(path: Path) -> Recording:
+    """For a file that is not RINEX."""
+    if (recording := Recording(path)).holds_frames():
+        return recording
+    if not (line := first_line(path)):
+        raise InputError(f"{path} is empty. Check that its source was sending, and record or fetch it again.")
+    if line.startswith(_CASTER_REPLIES):
+        raise InputError(
+            f"{path} holds a caster's reply, {line[:60].decode('latin-1').strip()!r}, and no RTCM 3. Check the "
+            "mountpoint and the login, and record it again."
+        )
+    raise InputError(f"{path} is neither RTCM 3 nor RINEX. Unpack a packed recording. If RINEX: {AS_PLAIN_TEXT}")

@@ -8,15 +8,14 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, BinaryIO
 
-import numpy as np
 import typer
 
+from netrtk.analysis.receiver_file import open_recording
 from netrtk.cli.messages import progress_bar
+from netrtk.cli.spans import parse_day
 from netrtk.errors import InputError
-from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
 from netrtk.formats.output import replacing
-from netrtk.formats.packing import first_line
-from netrtk.formats.rinex.header_reader import VERSION_LABEL, ObservationHeader
+from netrtk.formats.rinex.header_reader import rinex_type
 from netrtk.formats.rinex.navigation_reader import read_navigation
 from netrtk.formats.rinex.navigation_writer import write_navigation
 from netrtk.formats.rinex.observation_reader import ObservationFile
@@ -28,15 +27,12 @@ from netrtk.formats.rtcm.msm import encode_observations, unsent_tracks
 from netrtk.formats.rtcm.recording import Recording
 from netrtk.formats.rtcm.stream import StreamEncoder
 from netrtk.formats.rtcm.times import DAY_S
-from netrtk.gnss.frames import is_near_surface
 from netrtk.gnss.satellites import satellite_name
 from netrtk.gnss.signals import SIGNAL_COUNT, signal_code
-from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
 
-# From the start of GPS time to the last day that message 1013 can name.
-_FIRST_DAY, _LAST_DATED_DAY = date(1980, 1, 6), date(2038, 4, 22)
-_LAST_DAY = date(2200, 1, 1)
+# The last day that message 1013 can name.
+_LAST_DATED_DAY = date(2038, 4, 22)
 _MSM = 7
 _NOT_KEPT = "accuracy indices, second group delays and detailed health bits"
 
@@ -59,32 +55,21 @@ def convert(
     ] = None,
 ) -> None:
     """Convert RTCM 3 to RINEX 3, or RINEX to RTCM 3."""
-    noon = None if day is None else _noon(day)
+    noon = None if day is None else parse_day("--date", day)
     _check_paths(file, output, navigation)
-    rinex_type, recording = _rinex_type(file), Recording(file)
-    if rinex_type is None and not recording.holds_frames():
-        raise InputError(f"{file} is neither RTCM 3 nor RINEX. Unpack a packed recording. If RINEX: {AS_PLAIN_TEXT}")
-    given, ending = ("RTCM 3", ".rnx") if rinex_type is None else ("RINEX", ".rtcm3")
+    kind = rinex_type(file)
+    recording = open_recording(file) if kind is None else None
+    given, ending = ("RTCM 3", ".rnx") if recording else ("RINEX", ".rtcm3")
     if output.suffix.lower() != ending:
         raise InputError(f"{file} is {given}, so -o {output} must end in {ending}.")
-    if rinex_type is None:
+    if recording:
         _to_rinex(recording, noon, output, navigation)
     elif noon or navigation:
         raise InputError(f"{file} is RINEX, and --date and --navigation are for RTCM 3 recordings. Leave them out.")
     else:
         with replacing(output) as target:
-            summary = _encode_observations(file, target) if rinex_type == "O" else _encode_navigation(file, target)
+            summary = _encode_observations(file, target) if kind == "O" else _encode_navigation(file, target)
         log.info("Wrote %s: %s", output, summary)
-
-
-def _noon(text: str) -> GpsTime:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"--date {text!r} is not a date. Write it as YYYY-MM-DD.") from None
-    if not _FIRST_DAY <= day < _LAST_DAY:
-        raise InputError(f"--date {text} is not between {_FIRST_DAY} and {_LAST_DAY}. Check the year.")
-    return GpsTime.from_calendar(day.year, day.month, day.day, 12)
 
 
 def _check_paths(file: Path, output: Path, navigation: Path | None) -> None:
@@ -93,12 +78,6 @@ def _check_paths(file: Path, output: Path, navigation: Path | None) -> None:
     paths = [path.resolve() for path in (file, output, navigation) if path]
     if len(set(paths)) < len(paths):
         raise InputError("FILE, -o and --navigation must name different files. Choose another name.")
-
-
-def _rinex_type(file: Path) -> str | None:
-    line = first_line(file)
-    first = LabelledLine.of(file, 1, line if VERSION_LABEL.encode() in line else b"")
-    return first.content[20].upper() if first.label == VERSION_LABEL else None
 
 
 @contextmanager
@@ -164,12 +143,14 @@ def _check_contents(contents: Contents, noon: GpsTime | None, navigation: Path |
 def _encode_observations(path: Path, target: BinaryIO) -> str:
     source, encoder, arcs = ObservationFile(path), StreamEncoder(_MSM), SentArcs()
     unsent: Counter[int] = Counter()
-    count = 0
+    count, header, station = 0, None, None
     with _progress("Writing", source) as advance:
         for observations in source.read():
             if not count and observations.time.calendar.date() <= _LAST_DATED_DAY:
                 target.write(encode_date(0, observations.time))
-            if station := _station(source.header):
+            if source.header is not header:
+                header, station = source.header, source.header.station()
+            if station:
                 target.write(encoder.encode(station, 0, observations, virtual=False))
             else:
                 target.write(encode_observations(_MSM, 0, observations, arcs))
@@ -178,23 +159,13 @@ def _encode_observations(path: Path, target: BinaryIO) -> str:
             advance()
     if not count:
         raise InputError(f"{path} holds no observations that MSM can carry. Check that it has epochs with codes.")
-    if not _station(source.header):
+    if not station:
         log.warning("%s gives no position on Earth, so no station messages are written. Correct its header.", path)
     if unsent:
         names = sorted({f"{satellite_name(t // SIGNAL_COUNT)[0]} {signal_code(t % SIGNAL_COUNT)}" for t in unsent})
         reasons = "that have no MSM number, no GLONASS channel in the header, or no code on their satellite"
         log.warning("Left out: %d observations %s (%s).", unsent.total(), reasons, ", ".join(names))
     return f"{count} epochs as MSM{_MSM}"
-
-
-def _station(header: ObservationHeader) -> Station | None:
-    if header.position_m is None:
-        return None
-    equipment = header.antenna, header.antenna_offset_m, header.receiver, header.glonass_biases_m
-    station = Station(header.marker, header.position_m, *equipment)
-    return (
-        station if is_near_surface(np.array(station.marker_m)) and is_near_surface(station.reference_point_m) else None
-    )
 
 
 def _encode_navigation(path: Path, target: BinaryIO) -> str:

@@ -1,7 +1,6 @@
 """netrtk plan: the predicted accuracy of a network that is not yet built."""
 
 import logging
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +16,7 @@ from netrtk.analysis.plan.planning import MAP_SKIES, make_plan
 from netrtk.analysis.plan.presentation import csv_files, plan_numbers, plan_report
 from netrtk.analysis.plan.session import plan_session
 from netrtk.analysis.report.folder import check_folder, write_result
+from netrtk.cli.levels import parse_level_ppm
 from netrtk.cli.messages import progress_bar
 from netrtk.cli.spans import End, Start, parse_span
 from netrtk.errors import InputError
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 def plan(
     stations: Annotated[
-        Path, typer.Argument(metavar="STATIONS", help="A list with name,x,y,z, or a NETWORK.", show_default=False)
+        Path, typer.Argument(metavar="STATIONS", help="A station list, or a NETWORK.", show_default=False)
     ],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the report.")],
     ionosphere: Annotated[
@@ -62,8 +62,10 @@ def plan(
     """Predict a network's errors, the loss of each station, and the best place for one more."""
     if covariance and (ionosphere or troposphere):
         raise InputError("--covariance replaces the levels. Leave out --ionosphere and --troposphere.")
-    ionosphere_ppm = _level_ppm("--ionosphere", ionosphere or "quiet", IONOSPHERE_PPM)
-    troposphere_ppm = _level_ppm("--troposphere", troposphere or "mild", TROPOSPHERE_PPM)
+    ionosphere_ppm = parse_level_ppm("--ionosphere", ionosphere or "quiet", IONOSPHERE_PPM)
+    troposphere_ppm = parse_level_ppm("--troposphere", troposphere or "mild", TROPOSPHERE_PPM)
+    require_within("--ionosphere", ionosphere_ppm, 0, _WORST_PPM, "ppm")
+    require_within("--troposphere", troposphere_ppm, 0, _WORST_PPM, "ppm")
     span, is_network = parse_span(start, end), stations.is_dir() or is_configuration(stations)
     check_folder(output, stations if is_network else None)
     planned = open_network(stations, exclude or []).stations if is_network else _listed(stations, exclude or [])
@@ -80,15 +82,6 @@ def plan(
     report = plan_report(result, str(stations))
     log.info("%s", report.verdict[0])
     log.info("Wrote %s", write_result(output, "plan", report, plan_numbers(result), csv_files(result)))
-
-
-def _level_ppm(option: str, text: str, named: Mapping[str, float]) -> float:
-    try:
-        ppm = named[text.lower()] if text.lower() in named else float(text)
-    except ValueError:
-        raise InputError(f"{option} {text!r} is no level. Give {', '.join(named)}, or a number of ppm.") from None
-    require_within(option, ppm, 0, _WORST_PPM, "ppm")
-    return ppm
 
 
 def _listed(path: Path, exclude: list[str]) -> tuple[Station, ...]:

@@ -1,18 +1,18 @@
 """netrtk simulate: a synthetic network with known truth."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from netrtk.cli.levels import parse_level_ppm
 from netrtk.cli.messages import progress_bar
+from netrtk.cli.places import parse_geodetic
+from netrtk.cli.spans import parse_time
 from netrtk.errors import InputError
 from netrtk.formats.station_list import ListedStation, read_station_list
-from netrtk.gnss.station import Station, Vector
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.station import Station
 from netrtk.simulation.fault_text import parse_fault
 from netrtk.simulation.folder import write_folder
 from netrtk.simulation.levels import IONOSPHERE_PPM, PRESETS, TROPOSPHERE_PPM, Levels
@@ -63,13 +63,14 @@ def simulate(
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same data.")] = _DEFAULT.seed,
 ) -> None:
     """Write a simulated network, with its truth in a subfolder."""
-    grid = _given(stations=stations, spacing_km=spacing, place=_place(place), relief_m=relief)
+    centre = None if place is None else parse_geodetic("--place", place, _DEFAULT.place[2])
+    grid = _given(stations=stations, spacing_km=spacing, place=centre, relief_m=relief)
     if station_list and grid:
         raise InputError("--station-list replaces the grid. Leave out --stations, --spacing, --place and --relief.")
     levels = _given(
-        ionosphere_ppm=_ppm("--ionosphere", ionosphere, IONOSPHERE_PPM),
+        ionosphere_ppm=None if ionosphere is None else parse_level_ppm("--ionosphere", ionosphere, IONOSPHERE_PPM),
         scintillation_tecu=scintillation,
-        troposphere_ppm=_ppm("--troposphere", troposphere, TROPOSPHERE_PPM),
+        troposphere_ppm=None if troposphere is None else parse_level_ppm("--troposphere", troposphere, TROPOSPHERE_PPM),
         orbit_m=orbit_error,
         multipath_m=multipath,
         code_noise_m=code_noise,
@@ -79,7 +80,7 @@ def simulate(
         **(_given(stations=tuple(map(_station, read_station_list(station_list)))) if station_list else grid),
         rovers=rovers,
         moving_rovers=moving_rovers,
-        start=_start(start),
+        start=parse_time("--start", start),
         duration_s=_DEFAULT.duration_s if duration is None else duration,
         interval_s=interval,
         seed=seed,
@@ -113,36 +114,6 @@ def _preset(name: str) -> Levels:
     if name not in PRESETS:
         raise InputError(f"--preset is {name!r}, but must be {' or '.join(PRESETS)}.")
     return PRESETS[name]
-
-
-def _ppm(option: str, text: str | None, named: Mapping[str, float]) -> float | None:
-    if text is None:
-        return None
-    try:
-        return named[text] if text in named else float(text)
-    except ValueError:
-        raise InputError(f"{option} is {text!r}, but must be {', '.join(named)}, or a number of ppm.") from None
-
-
-def _place(text: str | None) -> Vector | None:
-    if text is None:
-        return None
-    try:
-        numbers = [float(part) for part in text.split(",")]
-        latitude_deg, longitude_deg, height_m = [*numbers, _DEFAULT.place[2]] if len(numbers) == 2 else numbers
-    except ValueError:
-        raise InputError(f"--place is {text!r}, but must be degrees and metres, such as -33.9,18.4,50.") from None
-    return latitude_deg, longitude_deg, height_m
-
-
-def _start(text: str) -> GpsTime:
-    try:
-        when = datetime.fromisoformat(text)
-    except ValueError:
-        when = None
-    if when is None or when.tzinfo:
-        raise InputError(f"--start is {text!r}, but must be a GPS time without a zone, such as 2025-03-03T10:00.")
-    return GpsTime.from_calendar(*when.timetuple()[:6]) + when.microsecond / 1e6
 
 
 def _station(row: ListedStation) -> Station:

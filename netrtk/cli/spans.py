@@ -1,6 +1,7 @@
-"""The --start and --end options."""
+"""Dates and times on the command line."""
 
-from datetime import date, datetime
+import re
+from datetime import date, time, timedelta
 from typing import Annotated
 
 import typer
@@ -14,6 +15,10 @@ End = Annotated[str | None, typer.Option(metavar="TIME", help="The last epoch, i
 
 # From the start of GPS time to well before its nanoseconds overflow.
 _FIRST_DAY, _LAST_DAY = date(1980, 1, 6), date(2200, 1, 1)
+# The year comes first, since 03/04/2025 is two days. A day of the year has three digits.
+_DAY = r"(?P<year>\d{4})(?:[-/.: ](?P<ordinal>\d{3})|(?P<month>[-/. ]\d\d?[-/. ]|\d\d(?=\d\d))(?P<day>\d\d?))"
+_CLOCK = r"(?P<hour>\d\d?(?=[: ]|$)|\d\d)(?:[: ]?(?P<minute>\d\d)(?:[: ]?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+_TIME = re.compile(rf"{_DAY}(?:[T _]{_CLOCK})?(?: ?GPST?)?", re.IGNORECASE)
 
 
 def parse_span(start: str | None, end: str | None) -> Span:
@@ -25,23 +30,35 @@ def parse_span(start: str | None, end: str | None) -> Span:
 
 
 def parse_time(option: str, text: str) -> GpsTime:
-    problem = InputError(f"{option} is {text!r}, but must be a GPS time without a zone, such as 2025-03-03T10:00.")
+    problem = "must be a GPS time with the year first and without a zone, such as 2025-03-03T10:00"
     try:
-        moment = datetime.fromisoformat(text.strip())
+        day, match = _day(option, text, _TIME)
+        clock = time(int(match["hour"] or 0), int(match["minute"] or 0))
     except ValueError:
-        raise problem from None
-    if moment.tzinfo:
-        raise problem
-    if not _FIRST_DAY <= moment.date() < _LAST_DAY:
-        raise InputError(f"{option} {text} is not between {_FIRST_DAY} and {_LAST_DAY}. Check the year.")
-    second = moment.second + moment.microsecond / 1e6
-    return GpsTime.from_calendar(moment.year, moment.month, moment.day, moment.hour, moment.minute, second)
+        raise InputError(f"{option} is {text!r}, but {problem}.") from None
+    second = float((match["second"] or "0").replace(",", "."))
+    return GpsTime.from_calendar(day.year, day.month, day.day, clock.hour, clock.minute, second)
 
 
 def parse_day(option: str, text: str) -> GpsTime:
     """Its noon."""
     try:
-        day = date.fromisoformat(text)
+        day, _ = _day(option, text, re.compile(_DAY))
     except ValueError:
         raise InputError(f"{option} {text!r} is not a date. Write it as YYYY-MM-DD.") from None
-    return parse_time(option, f"{day}T12:00")
+    return GpsTime.from_calendar(day.year, day.month, day.day, 12)
+
+
+def _day(option: str, text: str, pattern: re.Pattern[str]) -> tuple[date, re.Match[str]]:
+    if not (match := pattern.fullmatch(" ".join(text.split()))):
+        raise ValueError(text)
+    year = int(match["year"])
+    if not match["ordinal"]:
+        day = date(year, int(match["month"].strip("-/. ")), int(match["day"]))
+    elif 1 <= int(match["ordinal"]) <= date(year, 12, 31).timetuple().tm_yday:
+        day = date(year, 1, 1) + timedelta(int(match["ordinal"]) - 1)
+    else:
+        raise ValueError(text)
+    if not _FIRST_DAY <= day < _LAST_DAY:
+        raise InputError(f"{option} {text} is not between {_FIRST_DAY} and {_LAST_DAY}. Check the year.")
+    return day, match

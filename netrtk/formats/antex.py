@@ -11,6 +11,7 @@ import numpy as np
 
 from netrtk.errors import InputError
 from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
+from netrtk.formats.limits import ANTENNA_LINES
 from netrtk.formats.packing import UnpackedFile
 from netrtk.gnss.antennas import Calibration, Pattern, antenna_name
 from netrtk.gnss.arrays import Floats
@@ -20,6 +21,8 @@ from netrtk.gnss.signals import BAND_HZ
 ANTEX_LABEL = "ANTEX VERSION / SYST"
 _SATELLITE = re.compile(r"[A-Z]\d\d")
 _MILLIMETRE_M = 1e-3
+# No antenna is this large, and no grid this fine.
+_LARGEST_MM, _FINEST_STEP_DEG = 2000.0, 0.01
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +69,8 @@ def _blocks(path: Path, lines: Iterator[bytes], models: set[str] | None) -> Iter
             is_satellite = _SATELLITE.fullmatch(serial) and line.content[40:].strip()
             first, block = line if not is_satellite and (models is None or name[:-4] in models) else None, []
         elif first:
+            if len(block) == ANTENNA_LINES:
+                raise first.error(f"is followed by more than the limit of {ANTENNA_LINES} lines for one antenna")
             block.append(raw)
     if first:
         yield first, block
@@ -112,6 +117,8 @@ def _pattern(end: LabelledLine, found: dict[str, LabelledLine], rows: list[bytes
         if label not in found:
             raise end.error(f"has no {label} line before it")
     north, east, up = found["NORTH / EAST / UP"].numbers(3, 10)
+    if max(map(abs, (north, east, up))) > _LARGEST_MM:
+        raise found["NORTH / EAST / UP"].error("is not an antenna's offset in millimetres")
     grid = _grid(found["DAZI"], found["ZEN1 / ZEN2 / DZEN"])
     try:
         variation_mm = _variation_mm(rows, grid)
@@ -122,7 +129,9 @@ def _pattern(end: LabelledLine, found: dict[str, LabelledLine], rows: list[bytes
 
 def _grid(azimuths: LabelledLine, zeniths: LabelledLine) -> _Grid:
     (azimuth_step,), (first, last, step) = azimuths.numbers(1, 8), zeniths.numbers(3, 6, start=2)
-    if first != 0 or not 0 < step <= last:
+    if azimuth_step and azimuth_step < _FINEST_STEP_DEG:
+        raise azimuths.error("is not a step in degrees")
+    if first != 0 or not _FINEST_STEP_DEG <= step <= last <= 180:
         raise zeniths.error("is not a grid that starts at the zenith")
     return _Grid(round(360 / azimuth_step) + 1 if azimuth_step else 0, round(last / step) + 1, np.radians(step))
 
@@ -130,6 +139,6 @@ def _grid(azimuths: LabelledLine, zeniths: LabelledLine) -> _Grid:
 def _variation_mm(rows: list[bytes], grid: _Grid) -> Floats:
     """The first row is the mean over all azimuths."""
     table = np.array([row[8:].replace(b"-", b" -").split() for row in rows], float)
-    if table.shape != (1 + grid.azimuths, grid.zeniths) or grid.azimuths == 1 or not np.isfinite(table).all():
+    if table.shape != (1 + grid.azimuths, grid.zeniths) or grid.azimuths == 1 or not (abs(table) <= _LARGEST_MM).all():
         raise ValueError(table.shape)
     return table[1:] if grid.azimuths else table[[0, 0]]

@@ -21,14 +21,14 @@ from typing import IO
 import ncompress
 
 from netrtk.errors import InputError
-from netrtk.formats.limits import LINE_BYTES, UnpackedSize
+from netrtk.formats.limits import LINE_BYTES, UnpackedSize, too_long
 from netrtk.formats.text import plain_pieces, unreadable
 
 _GZIP, _COMPRESS = b"\x1f\x8b", b"\x1f\x9d"
 _GZIP_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile)
 _HATANAKA_LABEL = b"CRINEX VERS"
 _PIECE_BYTES = 1 << 15
-# Of a .Z file, which is unpacked in one go. Unpacked, it is more than the longest header.
+# Of a .Z file, which is unpacked in one go: enough for the longest header.
 _COMPRESSED_HEAD_BYTES = 1 << 19
 # Lets crx2rnx prepare the next block of epochs on another core.
 _PIPE_BYTES = 1 << 18
@@ -38,7 +38,7 @@ _CRX2RNX_FAILED = 1
 def first_line(path: Path) -> bytes:
     """Of a file of any kind, text or not. Hatanaka's own two lines do not count."""
     with _explained(path), ExitStack() as stack:
-        lines = io.BytesIO(next(UnpackedFile(path).pieces(stack, _PIECE_BYTES), b"")).readlines()
+        lines = io.BytesIO(next(UnpackedFile(path)._pieces(stack, _PIECE_BYTES), b"")).readlines()
     return b"".join(lines[2:3] if lines and _HATANAKA_LABEL in lines[0] else lines[:1])[:LINE_BYTES]
 
 
@@ -47,7 +47,7 @@ class UnpackedFile:
 
     def __init__(self, path: Path, *, kept: bool = False) -> None:
         self.path, self._kept = path, kept
-        self._input: IO[bytes] | None = None
+        self._input: IO[bytes] | None = None  # the file itself, or the temporary one that stands for it
 
     @property
     def progress(self) -> float:
@@ -62,55 +62,50 @@ class UnpackedFile:
     def lines(self) -> Generator[bytes, None, None]:
         """Each line with its ending. Damaged packing raises InputError after the lines that come before it."""
         with _explained(self.path), ExitStack() as stack:
-            is_compact, pieces = _compactness(self.pieces(stack))
+            is_compact, pieces = _compactness(self._pieces(stack))
             for lines in _batches(self.path, self._restored(pieces, stack) if is_compact else pieces):
                 yield from lines
 
     def head_lines(self) -> Generator[bytes, None, None]:
         """Quicker for the header and the first epoch's time, which Hatanaka's scheme leaves as they are."""
         with _explained(self.path), ExitStack() as stack:
-            is_compact, pieces = _compactness(self.pieces(stack, _COMPRESSED_HEAD_BYTES))
+            is_compact, pieces = _compactness(self._pieces(stack, _COMPRESSED_HEAD_BYTES))
             lines = chain.from_iterable(_batches(self.path, pieces))
             yield from islice(lines, 2 if is_compact else 0, None)
 
-    def pieces(self, stack: ExitStack, compressed_bytes: int | None = None) -> Iterator[bytes]:
+    def _pieces(self, stack: ExitStack, compressed_bytes: int | None = None) -> Iterator[bytes]:
         """The text, still in Hatanaka's scheme. Of a .Z file only `compressed_bytes` are unpacked."""
-        self._input = stream = stack.enter_context(self.path.open("rb"))
-        magic, read = stream.peek(2)[:2], stream.read
-        if magic == _GZIP:
-            return plain_pieces(self._bounded(_gunzipped(stream)))
+        self._input = packed = stack.enter_context(self.path.open("rb"))
+        magic = packed.peek(2)[:2]
         if magic == _COMPRESS:
-            self._input = unpacked = stack.enter_context(TemporaryFile())
-            source = io.BytesIO(stream.read(compressed_bytes)) if compressed_bytes else stream
-            ncompress.decompress(source, _BoundedSink(unpacked, self._size()))
-            unpacked.seek(0)
-            read = unpacked.read
-        return plain_pieces(self._bounded(iter(partial(read, _PIECE_BYTES), b"")))
+            self._input = _temporary(stack)
+            source = io.BytesIO(packed.read(compressed_bytes)) if compressed_bytes else packed
+            ncompress.decompress(source, _BoundedSink(source, self._input, UnpackedSize(self.path, kept=self._kept)))
+            self._input.seek(0)
+        pieces = _gunzipped(packed) if magic == _GZIP else _in_pieces(self._input)
+        return plain_pieces(self._bounded(pieces, packed))
 
-    def _size(self) -> UnpackedSize:
-        return UnpackedSize(self.path, kept=self._kept)
-
-    def _bounded(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
-        size = self._size()
+    def _bounded(self, pieces: Iterable[bytes], source: IO[bytes]) -> Iterator[bytes]:
+        size = UnpackedSize(self.path, kept=self._kept)
         for piece in pieces:
-            size.add(len(piece))
+            size.add(len(piece), source.tell())
             yield piece
 
     def _restored(self, compact: Iterator[bytes], stack: ExitStack) -> Iterator[bytes]:
         """The output of Hatanaka's own program."""
-        self._input, damage = stack.enter_context(TemporaryFile()), None
+        self._input, damage = _temporary(stack), None
         try:
             self._input.writelines(compact)
         except _GZIP_DAMAGE as error:
             damage = error
         self._input.seek(0)
-        complaints = stack.enter_context(TemporaryFile())
+        complaints = _temporary(stack)
         process = subprocess.Popen([_crx2rnx(), "-"], stdin=self._input, stdout=subprocess.PIPE, stderr=complaints)
         stack.enter_context(process)
         stack.callback(process.kill)
         assert process.stdout
         _widen(process.stdout)
-        yield from self._bounded(iter(partial(process.stdout.read, _PIECE_BYTES), b""))
+        yield from self._bounded(_in_pieces(process.stdout), self._input)
         if damage:
             raise damage
         if process.wait() < 0 or process.returncode == _CRX2RNX_FAILED:
@@ -120,12 +115,22 @@ class UnpackedFile:
 
 
 class _BoundedSink:
-    def __init__(self, file: IO[bytes], size: UnpackedSize) -> None:
-        self._file, self._size = file, size
+    """Stops ncompress, which otherwise unpacks a file to its end."""
+
+    def __init__(self, source: IO[bytes], target: IO[bytes], size: UnpackedSize) -> None:
+        self._source, self._target, self._size = source, target, size
 
     def write(self, piece: bytes) -> int:
-        self._size.add(len(piece))
-        return self._file.write(piece)
+        self._size.add(len(piece), self._source.tell())
+        return self._target.write(piece)
+
+
+def _temporary(stack: ExitStack) -> IO[bytes]:
+    return stack.enter_context(TemporaryFile())
+
+
+def _in_pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    return iter(partial(stream.read, _PIECE_BYTES), b"")
 
 
 def _gunzipped(stream: IO[bytes]) -> Iterator[bytes]:
@@ -158,10 +163,7 @@ def _batches(path: Path, pieces: Iterable[bytes]) -> Iterator[list[bytes]]:
         if _has_long_line(piece, len(rest)):
             place = next(place for place, line in enumerate(lines) if len(line.removesuffix(b"\n")) > LINE_BYTES)
             yield lines[:place]
-            raise InputError(
-                f"{path}, line {count + place + 1}, is longer than the limit of {LINE_BYTES} bytes. Check that the "
-                "file is text, and fetch it again."
-            )
+            raise too_long(path, count + place + 1)
         rest = lines.pop() if lines and not lines[-1].endswith(b"\n") else b""
         count += len(lines)
         yield lines

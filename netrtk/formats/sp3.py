@@ -10,7 +10,9 @@ import numpy as np
 
 from netrtk.errors import InputError
 from netrtk.formats.labels import AS_PLAIN_TEXT
+from netrtk.formats.limits import ORBIT_EPOCHS
 from netrtk.formats.packing import UnpackedFile
+from netrtk.formats.tags import parse_tag
 from netrtk.gnss.precise import OrbitTable
 from netrtk.gnss.satellites import satellite_number
 from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, GpsTime
@@ -34,11 +36,17 @@ log = logging.getLogger(__name__)
 def read_sp3(paths: Sequence[Path]) -> OrbitTable:
     """One table from the files, plain or packed. Where they overlap, the later in the list counts."""
     records: dict[tuple[int, int], Record] = {}
+    epochs_ns: set[int] = set()
     for path in paths:
         with closing(UnpackedFile(path, kept=True).lines()) as lines:
-            if not (own := dict(_records(path, lines))):
-                raise InputError(f"{path} holds no position of a navigation satellite. {AS_PLAIN_TEXT}")
-        records |= own
+            key = None
+            for key, record in _records(path, lines):
+                records[key] = record
+                epochs_ns.add(key[0])
+                if len(epochs_ns) > ORBIT_EPOCHS:
+                    raise InputError(f"{path} takes the orbits past the limit of {ORBIT_EPOCHS} epochs. Give fewer.")
+        if key is None:
+            raise InputError(f"{path} holds no position of a navigation satellite. {AS_PLAIN_TEXT}")
     times_ns, rows = np.unique([time_ns for time_ns, _ in records], return_inverse=True)
     satellites, columns = np.unique([satellite for _, satellite in records], return_inverse=True)
     values = np.full((len(times_ns), len(satellites), 4), np.nan)
@@ -78,8 +86,7 @@ def _time_system(line: str, place: str) -> str:
 
 
 def _time(line: str, system: str) -> GpsTime:
-    year, month, day, hour, minute, second = line[1:].split()
-    tag = GpsTime.from_calendar(int(year), int(month), int(day), int(hour), int(minute), float(second))
+    tag = parse_tag(line[1:])
     return tag + ((tag + tag.leap_seconds).leap_seconds if system in _UTC_SYSTEMS else _STEADY_SYSTEMS[system])
 
 

@@ -1,17 +1,25 @@
-"""stations.csv: the operator's own coordinates."""
+"""A station list, as a table or in SINEX: the operator's own coordinates."""
 
 import logging
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from netrtk.errors import InputError
-from netrtk.formats.tables import Row, read_table
+from netrtk.formats.limits import LISTED_STATIONS, abridged
+from netrtk.formats.numbers import parse_number
+from netrtk.formats.packing import first_line
+from netrtk.formats.sinex import SINEX_START, read_sinex
+from netrtk.formats.station_columns import CARTESIAN, GEODETIC
+from netrtk.formats.station_table import Row, station_rows
 from netrtk.gnss.antennas import antenna_name
+from netrtk.gnss.frames import to_ecef_m
 from netrtk.gnss.station import Vector
 
-_REQUIRED = ("name", "x", "y", "z")
-_OPTIONAL = ("antenna", "antenna_height", "frame", "epoch")
-_SYNONYMS = {"antenna_type": "antenna"}
+# In this time no plate moves by a centimetre.
+_SAME_EPOCH_YEARS = 0.1
 # Taller than any mast or pillar: such a value is an ellipsoidal height, or in millimetres.
 _HIGHEST_ANTENNA_M = 30.0
 
@@ -29,54 +37,78 @@ class ListedStation:
     antenna_height_m: float | None = None
     frame: str = ""
     epoch: str = ""
+    deviations_m: Vector | None = None  # east, north, up; written, but not read
 
 
 def read_station_list(path: Path) -> list[ListedStation]:
-    rows = [
-        replace(row, cells={_SYNONYMS.get(heading, heading): cell for heading, cell in row.cells.items()})
-        for row in read_table(path, _REQUIRED)
-    ]
-    if unknown := sorted({heading for row in rows for heading in row.cells} - {*_REQUIRED, *_OPTIONAL}):
-        log.warning("%s: columns %s are not used. The optional columns are %s.", path, unknown, ", ".join(_OPTIONAL))
+    is_sinex = path.is_file() and first_line(path).startswith(SINEX_START)
     stations: dict[str, ListedStation] = {}
-    for station in map(_station, rows):
+    for count, station in enumerate(_from_sinex(path) if is_sinex else map(_station, station_rows(path)), 1):
+        if count > LISTED_STATIONS:
+            raise InputError(f"{path} has more than the limit of {LISTED_STATIONS} stations. Keep the network's.")
+        if not station.name or not station.name.isprintable():
+            raise InputError(f"{station.place}: {station.name!r} is not a station name. Give one, or remove the row.")
         first = stations.setdefault(station.name.upper(), station)
-        if replace(station, place=first.place, name=first.name) != first:
+        if first is not station and replace(station, place=first.place, name=first.name) != first:
             raise InputError(f"{station.place}: {station.name!r} is listed twice, with different values. Keep one row.")
     _check_one_frame(path, list(stations.values()))
+    _check_one_epoch(path, {station.epoch for station in stations.values() if station.epoch})
     return list(stations.values())
 
 
+def _from_sinex(path: Path) -> Iterator[ListedStation]:
+    for name, solution in read_sinex(path).items():
+        epoch = f"{solution.epoch_year:.3f}" if solution.epoch_year else ""
+        yield ListedStation(f"{path}, line {solution.line}", name, solution.marker_m, epoch=epoch)
+
+
 def _station(row: Row) -> ListedStation:
-    name = row.cells.get("name", "")
-    if not name or not name.isprintable():
-        raise InputError(f"{row.place}: {name!r} is not a station name. Give the station's name, or remove the row.")
-    x, y, z = (row.number(axis) for axis in "xyz")
-    marker_m = None if x is None or y is None or z is None else (x, y, z)
-    if marker_m is None and (x, y, z) != (None, None, None):
-        raise InputError(f"{row.place}: {name!r} lacks a coordinate. Give x, y and z in metres.")
+    marker_m = _three(row, CARTESIAN) if row.columns.keys() >= set(CARTESIAN) else None
+    if marker_m is None and row.columns.keys() >= set(GEODETIC):
+        marker_m = _from_geodetic(row)
     height_m = row.number("antenna_height")
     if height_m is not None and abs(height_m) > _HIGHEST_ANTENNA_M:
         raise InputError(f"{row.place}: antenna_height is {height_m:g}. Give metres from the marker to the antenna.")
-    antenna, frame, epoch = (row.cells.get(heading, "") for heading in ("antenna", "frame", "epoch"))
-    return ListedStation(row.place, name, marker_m, antenna_name(antenna), height_m, frame, epoch)
+    antenna = antenna_name(f"{row.text('antenna')} {row.text('radome')}" if row.text("antenna") else "")
+    return ListedStation(row.place, row.text("name"), marker_m, antenna, height_m, row.text("frame"), row.text("epoch"))
+
+
+def _three(row: Row, names: tuple[str, str, str]) -> Vector | None:
+    first, second, third = map(row.number, names)
+    if first is not None and second is not None and third is not None:
+        return first, second, third
+    if (first, second, third) != (None, None, None):
+        raise InputError(f"{row.place}: {row.text('name')!r} lacks a coordinate. Give all of {', '.join(names)}.")
+    return None
+
+
+def _from_geodetic(row: Row) -> Vector | None:
+    if not (given := _three(row, GEODETIC)):
+        return None
+    latitude_deg, longitude_deg, height_m = given
+    if abs(latitude_deg) > 90 or not -180 <= longitude_deg <= 360:
+        raise InputError(
+            f"{row.place}: latitude {latitude_deg:g} and longitude {longitude_deg:g} are not on the globe. Give "
+            "degrees, and check their order."
+        )
+    x_m, y_m, z_m = to_ecef_m(math.radians(latitude_deg), math.radians(longitude_deg), height_m).tolist()
+    return x_m, y_m, z_m
 
 
 def _check_one_frame(path: Path, stations: list[ListedStation]) -> None:
     frames = {"".join(filter(str.isalnum, s.frame.upper())): s for s in reversed(stations) if s.frame}
     if len(frames) > 1:
-        examples = ", ".join(sorted(f"{station.name!r} in {station.frame!r}" for station in frames.values()))
+        examples = abridged(sorted(f"{station.name!r} in {station.frame!r}" for station in frames.values()))
         raise InputError(f"{path} mixes reference frames: {examples}. Transform the coordinates to one frame.")
-    epochs = {_epoch_key(station.epoch) for station in stations if station.epoch}
-    if len(epochs) > 1:
+
+
+def _check_one_epoch(path: Path, epochs: set[str]) -> None:
+    differ = len(epochs) > 1
+    with suppress(ValueError):  # Epochs that are not years are compared as text.
+        years = [parse_number(epoch) for epoch in epochs]
+        differ = max(years) - min(years) > _SAME_EPOCH_YEARS
+    if differ:
         log.warning(
             "%s mixes the epochs %s. In a global frame stations move by centimetres a year: bring them to one epoch.",
-            *(path, sorted(epochs)),
+            *(path, abridged(sorted(epochs))),
         )
-
-
-def _epoch_key(epoch: str) -> str:
-    try:
-        return str(float(epoch.replace(",", ".")))
-    except ValueError:
-        return epoch

@@ -1,86 +1,76 @@
-"""Delimited text as people and spreadsheets save it."""
+"""Lines of cells, as people and spreadsheets save them."""
 
-import codecs
 import csv
 import io
-import logging
-import math
-import re
-from collections.abc import Collection
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from netrtk.errors import InputError
 
-_DELIMITERS = ",;\t|"
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_UNIT = re.compile(r"[(\[]m[)\]]$|[ _]m$")
+_BLANK = " "
+_DELIMITERS = (",", ";", "\t", "|", _BLANK)
+_INVISIBLE = "\ufeff\u200b\x1a"
+# Far more than any title, and few enough to try every delimiter on.
+_LINES_BEFORE_HEADING = 1000
+# A cell that runs over lines, and has as many delimiters as the shortest row, has swallowed rows.
+_ROW_DELIMITERS = 3
 
-log = logging.getLogger(__name__)
+Line = tuple[int, list[str]]  # with its number
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
-    place: str  # the file and the line
-    cells: dict[str, str]  # by heading, as `heading_key` spells it
-
-    def number(self, heading: str) -> float | None:
-        """None for an empty cell. A decimal comma is taken; thousands separators are not."""
-        if not (text := self.cells.get(heading, "")):
-            return None
-        plain = text.replace(",", ".").replace("\N{MINUS SIGN}", "-")
-        if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
-            raise InputError(f"{self.place}: {heading} is {text!r}. Write a plain number, such as 1234.567.")
-        return float(plain)
+class Table:
+    headings: list[str]
+    lines: Iterator[Line]  # those below, without blank ones, rules, # comments and repeats of the headings
+    is_spaced: bool  # Blanks separate the cells, so none can be empty.
 
 
-def heading_key(heading: str) -> str:
-    """Lower case, without the unit, and with underscores between the words."""
-    return "_".join(re.split(r"[\s_-]+", _UNIT.sub("", heading.strip().lower()).strip(" #")))
+def find_table(path: Path, text: str, is_heading: Callable[[list[str]], bool]) -> Table | None:
+    """What stands under the first heading line. One that is written as a comment counts only if there is no other."""
+    for in_comment in (False, True):
+        for delimiter in _DELIMITERS:
+            lines = _lines(path, text, delimiter)
+            for number, cells in lines:
+                if number > _LINES_BEFORE_HEADING:
+                    break
+                if _is_comment(cells) == in_comment and is_heading(headings := _uncommented(cells, delimiter)):
+                    return Table(headings, _rows(path, lines, cells, delimiter), delimiter == _BLANK)
+    return None
 
 
-def read_table(path: Path, required: Collection[str]) -> list[Row]:
-    """The rows under the first line that has the required headings. Blank rows and # comments are passed over."""
-    text = _read_text(path)
-    for delimiter in _DELIMITERS:
-        lines = _split(path, text, delimiter)
-        for place, (_, cells) in enumerate(lines):
-            headings = [heading_key(cell) for cell in cells]
-            if set(required) <= set(headings):
-                if twice := [heading for heading in headings if heading and headings.count(heading) > 1]:
-                    raise InputError(f"{path} has two columns called {twice[0]!r}. Remove one.")
-                rows = [(n, row) for n, row in lines[place + 1 :] if row != cells and not row[0].startswith("#")]
-                return [_row(f"{path}, line {number}", headings, row) for number, row in rows]
-    raise InputError(f"{path} has no heading line with the columns {','.join(required)}. Put one first.")
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#")
 
 
-def _read_text(path: Path) -> str:
+def _uncommented(cells: list[str], delimiter: str) -> list[str]:
+    first = cells[0].lstrip("# ")
+    return [first, *cells[1:]] if first or delimiter != _BLANK else cells[1:]
+
+
+def _lines(path: Path, text: str, delimiter: str) -> Iterator[Line]:
+    lines: Iterator[str] = io.StringIO(text)
+    if delimiter == _BLANK:
+        lines = (_BLANK.join(line.split()) + "\n" for line in lines)
+    # A quotation mark in a comment opens nothing.
+    lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
+    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}). Check the file and its permissions.") from error
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        log.warning("%s is not UTF-8, and is read as Windows-1252. Save it as UTF-8 if names come out wrong.", path)
-        return data.decode("cp1252", "replace")
+        for cells in reader:
+            if any(map(str.isalnum, "".join(cells))):
+                yield number, [cell.strip().strip(_INVISIBLE) for cell in cells]
+            number = reader.line_num + 1
+    except csv.Error:
+        raise _open_quote(path, number) from None
 
 
-def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    try:
-        lines = [(reader.line_num, [cell.strip().strip("\ufeff\u200b\x1a") for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Save the file as CSV.") from error
-    return [(number, cells) for number, cells in lines if any(cells)]
+def _rows(path: Path, lines: Iterator[Line], headings: list[str], delimiter: str) -> Iterator[Line]:
+    for number, cells in lines:
+        if any("\n" in cell and cell.count(delimiter) >= _ROW_DELIMITERS for cell in cells):
+            raise _open_quote(path, number)
+        if cells != headings and not _is_comment(cells):
+            yield number, cells
 
 
-def _row(place: str, headings: list[str], cells: list[str]) -> Row:
-    if any(cells[len(headings) :]):
-        raise InputError(f"{place} has more values than there are headings. Write decimals with a point.")
-    return Row(place, {heading: cell for heading, cell in zip(headings, cells, strict=False) if heading})
+def _open_quote(path: Path, number: int) -> InputError:
+    return InputError(f"{path}, line {number}: a quotation mark is not closed on its line. Close it, or remove it.")

@@ -1,6 +1,5 @@
 """Reads netrtk.toml."""
 
-import codecs
 import difflib
 import os
 import re
@@ -13,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from netrtk.errors import InputError
+from netrtk.formats.text import decoded, read_small
 from netrtk.sources.frame_settings import FrameSettings
 from netrtk.sources.mountpoint_settings import GridSettings, MountpointSettings, PushSettings
 from netrtk.sources.settings import VERSION, CasterSettings, KeepDays, Settings, StationSettings, StreamSettings
@@ -37,6 +37,14 @@ _EXPECTED = {
     "float_type": "a number without quotes",
     "date_type": "a date without quotes, such as 2018-01-21",
 }
+# What in a line that is not TOML points to which slip.
+_SLIPS = {
+    r"\\": "Write a path with / between its folders, or any text with a backslash in single quotes.",
+    r"=\s*[-+]?\d+,\d": "Write decimals with a point.",
+    r"[\xa0\u200b\u202f\ufeff]": "The line has an invisible character, as pasted text may. Type it again.",
+    r"=\s*(True|False|TRUE|FALSE|yes|no)\b": "Write true or false.",
+    r"=\s*\d+[./]\d+[./]\d": "Write a date as 2018-01-21, and an address in quotes.",
+}
 
 
 def read_settings(path: Path) -> Settings:
@@ -46,18 +54,15 @@ def read_settings(path: Path) -> Settings:
 
 def read_content(path: Path) -> bytes:
     try:
-        return path.read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"There is no file {path}. `netrtk init` writes one.") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}). Check the file and its permissions.") from error
+        return read_small(path)
+    except InputError as error:
+        if isinstance(error.__cause__, FileNotFoundError):
+            raise InputError(f"There is no file {path}. `netrtk init` writes one.") from None
+        raise
 
 
 def parse_settings(path: Path, content: bytes) -> Settings:
-    try:
-        document = tomllib.loads(_text(path, content))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Text goes in straight quotes.") from None
+    document = _document(path, decoded(path, content))
     _check_version(path, document)
     try:
         return Settings.model_validate(document, context={"folder": path.parent})
@@ -81,16 +86,29 @@ def with_secrets(text: str, setting: str, *, is_url: bool = False) -> str:
     return _VARIABLE.sub(value, text)
 
 
-def _text(path: Path, content: bytes) -> str:
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+def _document(path: Path, text: str) -> dict[str, Any]:
+    """A code page does no harm in comments. In a value, which may be a password, it is not guessed."""
     try:
-        text = content.decode("utf-16" if is_wide else "utf-8")
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}, is not UTF-8. Save the file as UTF-8.") from None
-    if "\0" in text:
-        raise InputError(f"{path} is not UTF-8 text. Save the file as UTF-8.")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        _require_utf_8(path, text)
+        raise InputError(f"{path} is not valid TOML: {error}. {_syntax_advice(text, str(error))}") from None
+    if "\ufffd" in repr(document):
+        _require_utf_8(path, text)
+        raise InputError(f"{path} has a value that is not UTF-8. Save the file as UTF-8.")
+    return document
+
+
+def _require_utf_8(path: Path, text: str) -> None:
+    if found := re.search("^[^#\n]*\ufffd", text, re.MULTILINE):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"{path}, line {line}, is not UTF-8. Save the file as UTF-8.")
+
+
+def _syntax_advice(text: str, complaint: str) -> str:
+    place = re.search(r"at line (\d+)", complaint)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    return next((advice for sign, advice in _SLIPS.items() if re.search(sign, line)), "Text goes in straight quotes.")
 
 
 def _check_version(path: Path, document: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Protocol
 
 from netrtk.errors import InputError
+from netrtk.formats.limits import FOLDER_STATIONS, abridged
 from netrtk.formats.rinex.navigation_reader import read_navigation
 from netrtk.formats.station_list import ListedStation, read_station_list
 from netrtk.gnss.antennas import Antennas
@@ -132,6 +133,8 @@ def _recordings(path: Path, folder: Folder, exclude: Sequence[str]) -> list[Reco
     excluded = find_stations(exclude, groups, [*listed, *(file.name[:4] for file in folder.unusable)])
     if not (names := sorted(groups.keys() - excluded)):
         raise InputError(f"Every station of {path} is excluded. Keep at least one.")
+    if len(names) > FOLDER_STATIONS:
+        raise InputError(f"{path} holds more than the limit of {FOLDER_STATIONS} stations. Split it by region.")
     if folder.station_list:
         absent = [name for name in listed if name not in groups and name.upper() not in map(str.upper, exclude)]
         _warn_of_mismatch(folder.station_list, absent, {name: listed.get(name) for name in names})
@@ -151,7 +154,7 @@ def _recordings(path: Path, folder: Folder, exclude: Sequence[str]) -> list[Reco
 
 def _warn_of_mismatch(path: Path, absent: list[str], rows: dict[str, ListedStation | None]) -> None:
     if absent:
-        log.warning("%s lists %s, for which there is no observation file.", path, ", ".join(absent))
+        log.warning("%s lists %s, for which there is no observation file.", path, abridged(absent))
     if unlisted := [name for name, row in rows.items() if not (row and row.marker_m)]:
         log.warning(
             "%s gives no position for %s. The RINEX header's is used, which can be metres off or in another frame.",

@@ -57,22 +57,27 @@ class Recording:
         self._place = len(self.files)
 
     def _usable(self, file: ObservationFile, arcs: Arcs) -> Iterator[Observations]:
-        header, usable = None, True
+        header, usable, marker = None, True, file.header.marker
         with closing(file.read(arcs)) as stream:
             for observations in stream:
                 if file.header is not header:
-                    header, usable = file.header, self._is_same_setup(file)
+                    header, usable = file.header, self._is_same_setup(file, marker)
                 if not usable:
                     arcs.break_all()
                 elif len(observations.satellites):
                     yield observations
+        if header is None and arcs.time and file.start <= arcs.time:
+            self._warn(
+                f"{file.path} is not used, since other files of station {self.station.name} run up to {arcs.time}. "
+                "If it has other signals, or fills a gap, merge the files into one."
+            )
 
-    def _is_same_setup(self, file: ObservationFile) -> bool:
-        """Whether the station's description holds under the header that is now in force."""
+    def _is_same_setup(self, file: ObservationFile, marker: str) -> bool:
+        """Whether the station's description holds under the header now in force. The file began at `marker`."""
         first, now = self.files[0].header, file.header
         moved = first.position_m and now.position_m and math.dist(first.position_m, now.position_m) > SAME_PLACE_M
         where = f"Station {self.station.name} in {file.path}"
-        if now.moving or moved:
+        if now.moving or moved or now.marker.upper() != marker.upper():
             self._warn(f"{where} is moving, or stands elsewhere than at its start. Those epochs are left out.")
             return False
         if antenna_of(now, None) == antenna_of(first, None):

@@ -20,6 +20,12 @@ log = logging.getLogger(__name__)
 
 def describe_station(name: str, file: ObservationFile, listed: ListedStation | None) -> Station:
     antenna, offset_m = antenna_of(file.header, listed)
+    if not file.header.has_antenna_offset and not (listed and listed.antenna_height_m is not None):
+        log.warning(
+            "%s has no ANTENNA: DELTA H/E/N line, so the antenna is taken to stand on the marker. Give antenna_height "
+            "in stations.csv.",
+            file.path,
+        )
     return Station(name, _marker_m(file, listed), antenna, offset_m, file.header.receiver, file.header.glonass_biases_m)
 
 

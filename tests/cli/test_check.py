@@ -93,6 +93,6 @@ def test_bad_files_do_not_hide_the_others(folder, tmp_path):
     assert done.exit_code == 1 and "60 epochs at 5 s" in done.stdout and "Multipath (m)" in done.stdout
     items = strict_json((tmp_path / "report" / "report.json").read_text())["files"]
     assert [item["file"] for item in items] == [row["file"] for row in csv_rows(tmp_path / "report" / "files.csv")]
-    reasons = "cannot be read", "neither RTCM 3 nor RINEX", "is a folder", "holds no observations", "cut short"
+    reasons = "cannot be read", "is empty", "is a folder", "holds no observations", "cut short"
     assert all(reason in item["error"] for reason, item in zip(reasons, items, strict=False))
     assert 0 < items[4]["epochs"] < 60 and items[5]["error"] is None

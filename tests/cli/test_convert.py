@@ -141,7 +141,8 @@ def test_what_rtcm_leaves_out_is_said(convert, tmp_path, caplog):
 @pytest.mark.parametrize(
     ("content", "words", "said"),
     [
-        (b"", "-o out.rnx", "neither RTCM 3 nor RINEX"),
+        (b"", "-o out.rnx", "in is empty"),
+        (b"HTTP/1.1 401 Unauthorized\r\n\r\n", "-o out.rnx", "caster's reply, 'HTTP/1.1 401 Unauthorized'"),
         (bytes(range(256)) * 9, "-o out.rnx", "neither RTCM 3 nor RINEX"),
         (msm(0), "-o out.rtcm3", "must end in .rnx"),
         (msm(0), "-o in", "different files"),
@@ -154,7 +155,7 @@ def test_what_rtcm_leaves_out_is_said(convert, tmp_path, caplog):
         ((header() + epochs(range(3)) + "nonsense\n" + epoch(4)).encode(), "-o out.rtcm3", "line"),
         (header().encode(), "-o out.rtcm3", "no (observations|epoch)"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_mistake_is_explained_and_leaves_earlier_results_alone(convert, tmp_path, content, words, said):
     files = {"in": content, "out.rnx": b"earlier", "out.rtcm3": b"earlier"}

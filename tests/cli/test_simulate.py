@@ -78,7 +78,7 @@ def test_an_unusable_station_list_is_refused(tmp_path, rows, message):
         ("--rovers 5000", "from 0 to 999"),
         ("--place 91,0", "from -90 to 90"),
         ("--place Paris", "such as -33.9,18.4,50"),
-        ("--start 1970-01-01", "from 2007 to 2079"),
+        ("--start 1999-01-01", "from 2007 to 2079"),
         ("--start 2025-01-01T00:00+02:00", "without a zone"),
         ("--systems GJ", "G, R, E and C"),
         ("--systems E --constellation luo", "must include G"),

@@ -54,6 +54,12 @@ def test_the_list_is_ready_for_the_service(paris, caplog):
     assert (rows["SMNE"].antenna, rows["SMNE"].antenna_height_m) == ("TRM55971.00     NONE", 0.139)
 
 
+def test_the_list_gives_the_deviations_of_the_report(paris):
+    with (paris[1] / "stations.csv").open() as listed, (paris[1] / "coordinates.csv").open() as reported:
+        up_m = [{row["name"]: float(row["sigma_up_m"]) for row in csv.DictReader(file)} for file in (listed, reported)]
+    assert up_m[0] == pytest.approx(up_m[1], abs=6e-5) and up_m[0]["SMNE"] > 0
+
+
 def test_the_json_and_the_tables_hold_the_same_numbers(paris):
     numbers, true_m = json.loads((paris[1] / "report.json").read_text()), markers_m(paris[0] / "stations.csv")
     with (paris[1] / "baselines.csv").open() as file:

@@ -43,7 +43,16 @@ def test_the_wanted_models_are_read_under_every_radome(read):
 
 @pytest.mark.parametrize(
     ("good", "bad"),
-    [("    6.00", ""), ("-4.00", "  nan"), ("90.00", "9o.00"), ("END OF ANTENNA", ""), ("45.0", " 0.0")],
+    [
+        ("    6.00", ""),
+        ("-4.00", "  nan"),
+        ("90.00", "9o.00"),
+        ("END OF ANTENNA", ""),
+        ("45.0", " 0.0"),
+        ("  45.0 ", " 1e-320"),
+        ("-4.00", " 9e99"),
+        ("90.00", " 9e99"),
+    ],
 )
 def test_a_damaged_antenna_is_left_out_and_named(read, caplog, good, bad):
     entries = read(antex(antex_antenna("BAD").replace(good, bad), antex_antenna("GOOD")))

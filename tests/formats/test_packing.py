@@ -14,6 +14,9 @@ COMPACT = hatanaka.rnx2crx(TEXT)
 PACKED = {
     "plain": TEXT,
     "bom": b"\xef\xbb\xbf" + TEXT,
+    "UTF-16": TEXT.decode().encode("utf-16"),
+    "CR": TEXT.replace(b"\n", b"\r"),
+    "crx in UTF-16 without a mark, with CR": COMPACT.decode().replace("\n", "\r").encode("utf-16-be"),
     "gz": gzip.compress(TEXT),
     "two gz members": gzip.compress(TEXT[:5000]) + gzip.compress(TEXT[5000:]),
     "Z": ncompress.compress(TEXT),

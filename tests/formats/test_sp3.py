@@ -72,6 +72,7 @@ def test_a_file_cut_short_is_used_up_to_its_last_whole_line(tmp_path, caplog):
         (HEAD + EPOCH + record("G01").replace(".", ","), "line 6"),
         (HEAD + EPOCH + record("G01", 99_000), "line 6"),
         (HEAD + record("G01"), "line 5"),
+        (HEAD + EPOCH.replace("2024", "9024") + record("G01"), "line 5"),
     ],
 )
 def test_a_bad_file_is_refused_by_name(tmp_path, text, message):

@@ -13,6 +13,7 @@ from netrtk.gnss.time import GpsTime
 from netrtk.sources.network import open_network
 from tests import rinex_text
 from tests.rinex_text import PLACE_M, START, antenna_lines, antex, antex_antenna, epoch, epochs, event, header, labelled
+from tests.sinex_text import estimates, sinex
 
 X, Y, Z = PLACE_M
 ELSEWHERE_M = (X, Y + 20_000, Z)
@@ -56,6 +57,15 @@ def test_listed_coordinates_override_the_headers(shared):
     assert network.stations[0].marker_m == (4644908.9870, -156644.9371, 4353623.1586)
     times = [each.time for each in network.epochs()]
     assert (times[0], times[-1], len(times)) == (network.start, network.end, 240)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [{"Stations.txt": f"Site X Y Z\nSITE {X + 1} {Y} {Z}"}, {"week.snx": sinex(estimates("SITE", (X + 1, Y, Z)))}],
+)
+def test_the_list_may_be_a_text_file_or_sinex(folder, caplog, files):
+    assert folder({"a": site("SITE"), **files}).stations[0].marker_m == pytest.approx((X + 1, Y, Z), abs=1e-6)
+    assert not caplog.text
 
 
 def test_drifting_tags_and_different_rates_meet_on_the_grid(folder):
@@ -129,6 +139,10 @@ def test_unrelated_files_and_subfolders_are_passed_over(folder, tmp_path, caplog
         ({"stations.csv": "name,x,y,z\n"}, "gives no position for A"),
         ({"stations.csv": f"name,x,y,z\nA,{X},{Y + 900},{Z}\n"}, "puts A 900 m from the position in a.rnx"),
         ({"stations.xlsx": b"PK"}, "under the name stations.csv"),
+        ({"agency.txt": f"SITE X Y Z\nA {X} {Y} {Z}\n"}, "agency.txt looks like a station list"),
+        ({"stations.csv": "name,x,y,z\n", "stations.txt": ""}, "stations.txt is a second station list"),
+        ({"b.rnx": site("A", [30])}, "b.rnx is not used, since other files of station A run up to"),
+        ({"a.rnx": site("A").replace("ANTENNA: DELTA H/E/N", "COMMENT")}, "a.rnx has no ANTENNA: DELTA H/E/N"),
         ({"b.atx": antex(kind="R")}, "b.atx holds relative calibrations"),
     ],
 )
@@ -165,6 +179,7 @@ def test_a_file_that_vanishes_after_opening_is_named(folder, tmp_path, caplog):
         ({"1": site("A", [0]) + event(4, antenna_lines(height_m=0.25)) + epoch(30)}, "H/E/N 0.25/"),
         ({"1": site("A", [0]), "2": site("A", [30], position_m=ELSEWHERE_M)}, "stands elsewhere"),
         ({"1": site("A", [0]) + event(2) + epoch(30)}, "is moving"),
+        ({"1": site("A", [0]) + event(3, labelled("B", "MARKER NAME")) + epoch(30)}, "stands elsewhere"),
     ],
 )
 def test_epochs_after_a_change_of_antenna_are_left_out(folder, caplog, files, message):

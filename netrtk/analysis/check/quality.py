@@ -1,6 +1,6 @@
 """A file's summary: span, gaps, signals, slips, multipath and strength."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -14,7 +14,9 @@ from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.observations import Observations
 from netrtk.gnss.satellites import SYSTEM_LETTERS, systems_of
 from netrtk.gnss.signals import SIGNAL_COUNT, signal_code
+from netrtk.gnss.station import Station
 from netrtk.gnss.time import SECOND_NS, GpsTime
+from netrtk.sources.overrides import setup_of
 
 VERSION = 1
 # A step of more than this many intervals has lost an epoch.
@@ -81,8 +83,9 @@ def check_file(path: Path, near: GpsTime | None, advance: Callable[[float], obje
     tally, quality, file = _Tally(), Quality(str(path)), None
     try:
         file = open_receiver_file(path, near)
-        for observations, _ in file.read():
+        for observations, station in file.read():
             tally.add(observations)
+            tally.follow_setup(observations.time, station)
             advance(file.progress)
     except InputError as error:
         quality = replace(quality, error=str(error))
@@ -97,6 +100,8 @@ class _Tally:
         self.times_ns: list[int] = []
         self.tracked: list[int] = []
         self._watch = PhaseWatch()
+        self._station: Station | None = None
+        self._changes: list[GpsTime] = []
         self._sums = np.zeros((6, TRACKS))  # in the order of `add`
         self._losses = self._slips = self._clock_jumps = self._without_channel = 0
 
@@ -120,13 +125,25 @@ class _Tally:
         self._clock_jumps += found.clock_jumped
         self._without_channel += int(np.isnan(observations.frequency_hz).sum())
 
+    def follow_setup(self, time: GpsTime, station: Station | None) -> None:
+        if station and station is not self._station:
+            if self._station and setup_of(station) != setup_of(self._station):
+                self._changes.append(time)
+            self._station = station
+
+    def _notes(self) -> Iterator[str]:
+        if self._changes:
+            after_s = self._changes[0] - GpsTime(self.times_ns[0])
+            yield f"Changes of marker, position or antenna: {len(self._changes)}, the first after {after_s:g} s."
+        if self._without_channel:
+            yield f"{self._without_channel} GLONASS observations have no channel, so their phases are not tested."
+
     def summarised(self, quality: Quality) -> Quality:
         tracks = np.flatnonzero(self._sums[0])
         kinds = systems_of(tracks // SIGNAL_COUNT) * SIGNAL_COUNT + tracks % SIGNAL_COUNT
-        untested = f"{self._without_channel} GLONASS observations have no channel, so their phases are not tested."
         return replace(
             quality,
-            notes=[*quality.notes, untested] if self._without_channel else quality.notes,
+            notes=[*quality.notes, *self._notes()],
             satellites=len(np.unique(tracks // SIGNAL_COUNT)),
             losses_of_lock=self._losses,
             unflagged_slips=self._slips,

@@ -18,6 +18,7 @@ def new_list(survey: Survey, given: Given) -> list[ListedStation]:
     for place in survey.surveyed.tolist():
         station, (x, y, z) = survey.stations[place], survey.combined.estimate.markers_m[place].tolist()
         if not (given.is_archive and _EARLIER_SETUP.fullmatch(station.name)):
-            height_m = station.antenna_offset_m[2]
-            rows[station.name] = ListedStation("", station.name, (x, y, z), station.antenna, height_m, frame, epoch)
+            east_m, north_m, up_m = survey.combined.estimate.deviations_m(place).tolist()
+            details = station.antenna, station.antenna_offset_m[2], frame, epoch, (east_m, north_m, up_m)
+            rows[station.name] = ListedStation("", station.name, (x, y, z), *details)
     return list(rows.values())

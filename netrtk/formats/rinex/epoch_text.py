@@ -4,14 +4,14 @@ import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
 from netrtk.errors import InputError
 from netrtk.formats.labels import LabelledLine
 from netrtk.formats.limits import HEADER_LINES
-from netrtk.formats.rinex.header_reader import ALL, ObservationHeader, amended, full_year
+from netrtk.formats.rinex.header_reader import ALL, ObservationHeader, amended
+from netrtk.formats.tags import parse_tag
 from netrtk.gnss.time import GpsTime
 
 FIELD_WIDTH, VALUE_WIDTH, NAME_WIDTH = 16, 14, 3
@@ -84,25 +84,13 @@ def _epoch_line(path: Path, number: int, header: ObservationHeader, line: bytes)
         flag, count = int(match[2].strip() or 0), int(match[3])
         if _POWER_FAILURE < flag < _REPAIRED_SLIPS:
             return None, flag, count
-        minute, second = match[1].rsplit(None, 1)
-        if float(second) >= 61:
-            raise ValueError(line)
-        tag = _minute(minute) + float(second)
-    except (ValueError, OverflowError):
+        tag = parse_tag(match[1].decode())
+    except ValueError:
         found = line[:40].decode("latin-1").rstrip()
         raise InputError(
             f"{path}, line {number}: {found!r} does not start an epoch. Mend or replace the file."
         ) from None
     return header.gps_time(tag), flag, count
-
-
-@lru_cache(maxsize=256)
-def _minute(text: bytes) -> GpsTime:
-    """Many epochs, and the stations that are read side by side, share it."""
-    year, month, day, hour, minute = map(int, text.split())
-    if not 1980 <= full_year(year) < 2200:
-        raise ValueError(text)
-    return GpsTime.from_calendar(full_year(year), month, day, hour, minute)
 
 
 def _names(lines: list[bytes], count: int) -> bytes:

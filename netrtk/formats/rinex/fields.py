@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,10 +38,11 @@ _SYSTEM_OF_LETTER[_BLANK] = System.GPS
 class Fields:
     """A row for each record. The last field is always empty, so that ABSENT can index it."""
 
-    satellites: Ints  # (record,), 0 for one that has no number here, such as R00 or S83
+    satellites: Ints  # (record,), 0 for one that has no number here, such as R00 or S83, or no types
     values: Floats  # (record, field), NaN where blank or zero
     lock_flags: NDArray[np.uint8]  # (record, field), the loss-of-lock indicator
     damaged: Bools  # (record,)
+    untyped: set[str]  # the letters of systems that have records, but no types in the header
 
     @classmethod
     def of(cls, epochs: Sequence[EpochText], columns: Columns) -> "Fields":
@@ -53,9 +55,12 @@ class Fields:
         malformed, places = np.zeros(written.shape, bool), np.flatnonzero(written)
         numbers = _numbers(words.take([2 * places, 2 * places + 1]))
         values.ravel()[places], lock_flags.ravel()[places], malformed.ravel()[places] = numbers
-        counts = columns.counts[systems_of(satellites), None]
-        surplus = written & (np.arange(written.shape[1]) >= counts) & (counts > 0)
-        return cls(satellites, values, lock_flags, misnamed | (malformed | surplus).any(axis=1) & (satellites > 0))
+        counts = columns.counts[systems_of(satellites)]
+        untyped = {SYSTEM_LETTERS[system] for system in systems_of(satellites[(counts == 0) & (satellites > 0)])}
+        satellites[counts == 0] = 0
+        surplus = written & (np.arange(written.shape[1]) >= counts[:, None])
+        damaged = misnamed | (malformed | surplus).any(axis=1) & (satellites > 0)
+        return cls(satellites, values, lock_flags, damaged, untyped)
 
 
 def _characters(epochs: Sequence[EpochText], fields: int) -> tuple[Characters, Characters]:
@@ -104,7 +109,7 @@ def _decimal(digits: Words) -> Words:
     """The number that eight digits make: neighbours are joined to pairs, the pairs to fours, and those to one."""
     pairs = (digits * (10 << 8 | 1)) >> 8 & 0x00FF00FF00FF00FF
     fours = (pairs * (100 << 16 | 1)) >> 16 & 0x0000FFFF0000FFFF
-    return (fours * (10_000 << 32 | 1)) >> 32
+    return cast(Words, (fours * (10_000 << 32 | 1)) >> 32)
 
 
 def _are_malformed(characters: Characters, digit: Words, minus: Words) -> Bools:

@@ -6,12 +6,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from netrtk.errors import InputError
 from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
-from netrtk.formats.limits import HEADER_LINES
+from netrtk.formats.limits import HEADER_LINES, OBSERVATION_TYPES
+from netrtk.formats.packing import first_line
+from netrtk.formats.tags import parse_tag
 from netrtk.gnss.antennas import antenna_name
+from netrtk.gnss.frames import is_near_surface
 from netrtk.gnss.satellites import SYSTEM_LETTERS, satellite_number
-from netrtk.gnss.station import GLONASS_BIAS_SIGNALS, NO_BIASES, CodePhaseBiases, Vector
+from netrtk.gnss.station import GLONASS_BIAS_SIGNALS, NO_BIASES, CodePhaseBiases, Station, Vector
 from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, GpsTime
 
 VERSION_LABEL = "RINEX VERSION / TYPE"
@@ -38,6 +43,7 @@ class ObservationHeader:
     position_m: Vector | None = None
     antenna: str = ""
     antenna_offset_m: Vector = (0.0, 0.0, 0.0)  # east, north, up
+    has_antenna_offset: bool = False
     receiver: str = ""
     glonass_biases_m: CodePhaseBiases = NO_BIASES
     moving: bool = False
@@ -53,6 +59,14 @@ class ObservationHeader:
     def end(self) -> GpsTime | None:
         return self.last_tag and self.gps_time(self.last_tag)
 
+    def station(self) -> Station | None:
+        """None unless the header puts it on the Earth."""
+        if self.position_m is None or not is_near_surface(np.array(self.position_m)):
+            return None
+        equipment = self.antenna, self.antenna_offset_m, self.receiver, self.glonass_biases_m
+        station = Station(self.marker, self.position_m, *equipment)
+        return station if is_near_surface(station.reference_point_m) else None
+
     def gps_time(self, tag: GpsTime) -> GpsTime:
         """The instant that a date and time in the file's time system stand for."""
         if self.time_system == "GPS":
@@ -60,6 +74,12 @@ class ObservationHeader:
         if self.time_system not in _UTC_SYSTEMS:
             return tag + _TIME_SYSTEMS[self.time_system]
         return tag + (self.leap_seconds or (tag + tag.leap_seconds).leap_seconds)
+
+
+def rinex_type(path: Path) -> str | None:
+    """The letter in a RINEX file's first line, such as O for observations. None for any other file."""
+    first = LabelledLine.of(path, 1, first_line(path))
+    return first.content[20].upper() if first.label == VERSION_LABEL else None
 
 
 def header_lines(path: Path, lines: Iterator[bytes]) -> list[LabelledLine]:
@@ -134,7 +154,7 @@ def _with_station(header: ObservationHeader, line: LabelledLine) -> ObservationH
             return replace(header, position_m=(x, y, z) if x or y or z else None)
         case "ANTENNA: DELTA H/E/N":
             up, east, north = line.numbers(3, 14)
-            return replace(header, antenna_offset_m=(east, north, up))
+            return replace(header, antenna_offset_m=(east, north, up), has_antenna_offset=True)
         case "GLONASS COD/PHS/BIS":
             return replace(header, glonass_biases_m=_biases_m(line))
     return header
@@ -184,6 +204,8 @@ def _with_format(header: ObservationHeader, line: LabelledLine, content: str) ->
 
 def _types(line: LabelledLine, content: str) -> list[str]:
     count, *types = content.split()
+    if len(types) > OBSERVATION_TYPES:
+        raise line.error(f"lists more than the limit of {OBSERVATION_TYPES} types")
     if int(count) != len(types):
         raise line.error(f"announces {count} types and lists {len(types)}")
     return types
@@ -202,12 +224,6 @@ def _channels(content: str) -> dict[int, int]:
 def _last_tag(content: str) -> GpsTime | None:
     """Writers that stream leave this line blank or zero."""
     try:
-        year, month, day, hour, minute = map(int, content[:30].split())
-        return GpsTime.from_calendar(full_year(year), month, day, hour, minute, float(content[30:43]))
+        return parse_tag(content[:43])
     except ValueError:
         return None
-
-
-def full_year(year: int) -> int:
-    """RINEX 2 writes 80 to 99 for the last century."""
-    return year if year >= 100 else year + (1900 if year >= 80 else 2000)

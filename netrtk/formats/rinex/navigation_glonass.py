@@ -12,6 +12,8 @@ CHANNELS = range(-7, 14)
 _DAY_S = 86_400
 # The orbits are circles of 25,510 km.
 _RADIUS_RANGE_M = (20e6, 30e6)
+# Several times what the message can hold.
+_FASTEST_M_S, _STRONGEST_M_S2, _CLOCK_OFFSET_S, _CLOCK_RATE = 2e4, 1e-3, 1e-2, 1e-8
 # A set is on the air for half an hour around its reference time.
 _ON_AIR_S = 3600
 
@@ -34,7 +36,9 @@ def glonass_ephemeris(satellite: int, utc: GpsTime, values: Sequence[float]) -> 
     )
     health, channel, age_days = (int(value) for value in rest[3::4])
     channel = (channel + 128) % 256 - 128  # Some writers print a negative channel as an unsigned byte.
-    if not (math.isfinite(sum(values)) and is_glonass_orbit(position_m) and channel in CHANNELS):
+    is_sane = math.hypot(*velocity_m_s) < _FASTEST_M_S and math.hypot(*acceleration_m_s2) < _STRONGEST_M_S2
+    is_sane &= abs(clock_offset_s) < _CLOCK_OFFSET_S and abs(clock_rate) < _CLOCK_RATE and math.isfinite(sum(values))
+    if not (is_sane and is_glonass_orbit(position_m) and channel in CHANNELS):
         raise ValueError("the values are not those of an orbit")
     toe = utc + (utc + utc.leap_seconds).leap_seconds
     # RINEX 2 counts the frame's time within the day, and RINEX 3 within the week.

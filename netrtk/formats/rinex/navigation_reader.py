@@ -8,8 +8,9 @@ from pathlib import Path
 
 from netrtk.errors import InputError
 from netrtk.formats.packing import UnpackedFile
-from netrtk.formats.rinex.header_reader import full_year, header_lines, version_of
+from netrtk.formats.rinex.header_reader import header_lines, version_of
 from netrtk.formats.rinex.navigation_glonass import glonass_ephemeris
+from netrtk.formats.tags import parse_tag
 from netrtk.gnss.orbits import ORBIT_SYSTEMS, AnyEphemeris, Ephemeris
 from netrtk.gnss.satellites import PER_SYSTEM, System, satellite_number
 from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, WEEK_S, GpsTime
@@ -19,6 +20,7 @@ _SYSTEM_OF_TYPE = {"N": "G", "L": "E", "G": "R", "H": "S"}
 _LETTERS = {system.letter for system in ORBIT_SYSTEMS}
 _MESSAGES = ("LNAV", "INAV", "FNAV", "D1", "D2", "FDMA")
 _RECORD_LINES, _WIDTH = 8, 19
+_KEPT_LINES = 16  # more than any record that is read has, so that a longer one is still seen to be damaged
 _GLONASS_LINES = (4, 5)  # RINEX 3.05 adds a line of flags
 # The values of a record in their order; the unnamed ones are not used.
 _NAMES = (
@@ -34,6 +36,13 @@ _NAMES = (
 # From below the lowest navigation orbit to above the geostationary one.
 _SQRT_A_RANGE = (4_000.0, 7_000.0)
 _HIGHEST_ECCENTRICITY = 0.5  # what the messages can hold
+# Several times what any system's message can hold, in metres, seconds and radians.
+_LARGEST = {
+    "af0": 1.0, "af1": 1e-6, "af2": 1e-10, "crs": 1e4, "crc": 1e4,
+    **dict.fromkeys(["cuc", "cus", "cic", "cis"], 1e-3),
+    **dict.fromkeys(["m0", "omega0", "i0", "omega"], 20.0),
+    **dict.fromkeys(["delta_n", "omega_dot", "i_dot"], 1e-4),
+}  # fmt: skip
 # A message is on the air for a few hours around its reference time. Writers put 0 or 0.9999e9 for unknown.
 _ON_AIR_S = 4 * 3600
 _GALILEO_E5A_CLOCK = 1 << 8 | 1 << 1
@@ -54,7 +63,7 @@ def is_orbit(sqrt_a: float, eccentricity: float) -> bool:
 def read_navigation(path: Path) -> list[AnyEphemeris]:
     """Other systems and other kinds of record are passed over. Damaged records are left out with a warning."""
     ephemerides: list[AnyEphemeris] = []
-    damaged = []
+    damaged, first_damaged = 0, 0
     with closing(UnpackedFile(path, kept=True).lines()) as lines:
         header = header_lines(path, lines)
         version, kind = version_of(header[0]), header[0].content[20].upper()
@@ -66,13 +75,13 @@ def read_navigation(path: Path) -> list[AnyEphemeris]:
                     if wanted := _as_version_3(record, version, _SYSTEM_OF_TYPE.get(kind, kind)):
                         ephemerides.append(_any_ephemeris(wanted))
                 except (ValueError, IndexError, OverflowError):
-                    damaged.append(number)
+                    damaged, first_damaged = damaged + 1, first_damaged or number
         except InputError as error:
             log.warning("%s The ephemerides before the damage are used.", error)
     if damaged:
         log.warning(
             "%s, line %d: a damaged ephemeris is left out (%d in all). Fetch the file again if satellites are missing.",
-            *(path, damaged[0], len(damaged)),
+            *(path, first_damaged, damaged),
         )
     return ephemerides
 
@@ -88,7 +97,8 @@ def _records(lines: Iterator[bytes], before: int, version: float) -> Iterator[tu
             yield first, record
             record = []
         first = first if record else number
-        record.append(line)
+        if len(record) < _KEPT_LINES:
+            record.append(line)
     if record:
         yield first, record
 
@@ -109,8 +119,7 @@ def _as_version_3(record: list[str], version: float, letter: str) -> list[str] |
 
 def _any_ephemeris(record: list[str]) -> AnyEphemeris:
     satellite = satellite_number(record[0][:3])
-    year, month, day, hour, minute, second = record[0][3:23].split()
-    toc = GpsTime.from_calendar(full_year(int(year)), int(month), int(day), int(hour), int(minute), float(second))
+    toc = parse_tag(record[0][3:23])
     if satellite // PER_SYSTEM != System.GLONASS:
         return _ephemeris(satellite, toc, _values(record))
     if len(record) not in _GLONASS_LINES or any((len(line) - 4) % _WIDTH for line in record[:3]):
@@ -146,6 +155,7 @@ def _values(record: list[str]) -> dict[str, float]:
     text = _text(record)
     values = {name: _number(text, place) for place, name in enumerate(_NAMES) if name}
     is_sane = 0 <= values["toe"] <= WEEK_S and math.isfinite(sum(values.values()))
+    is_sane &= all(abs(values[name]) <= largest for name, largest in _LARGEST.items())
     if not (is_sane and is_orbit(values["sqrt_a"], values["eccentricity"])):
         raise ValueError("the values are not those of an orbit")
     return values

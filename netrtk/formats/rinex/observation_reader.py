@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from netrtk.errors import InputError
+from netrtk.errors import InputError, WarnOnce
 from netrtk.formats.packing import UnpackedFile
 from netrtk.formats.rinex.arcs import Arcs
 from netrtk.formats.rinex.columns import KINDS, Columns
@@ -35,7 +35,7 @@ class ObservationFile:
     """Making one reads only the head of the file."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self._warn = path, WarnOnce()
         with closing(UnpackedFile(path).head_lines()) as lines:
             labelled = header_lines(path, lines)
             self.header = observation_header(labelled)  # while `read` runs, the one in force at its latest epoch
@@ -57,6 +57,8 @@ class ObservationFile:
                 if epochs[0].header is not self.header:
                     self.header, columns = epochs[0].header, Columns.of(epochs[0].header)
                 block, step = _Block(epochs, columns), (file.progress - self.progress) / len(epochs)
+                for letter in sorted(block.untyped):
+                    self._warn(f"{self.path} has no SYS / # / OBS TYPES line for {letter}. That system is left out.")
                 for place, epoch in enumerate(epochs):
                     self.progress = min(self.progress + step, 1.0)
                     block.check(place, self.path)
@@ -102,6 +104,7 @@ class _Block:
     def __init__(self, epochs: list[EpochText], columns: Columns) -> None:
         self._epochs, self._record_lines = epochs, lines_per_record(epochs[0].header)
         fields = Fields.of(epochs, columns)
+        self.untyped = fields.untyped
         places = np.repeat(np.arange(len(epochs)), [len(epoch.lines) // self._record_lines for epoch in epochs])
         self._damage: tuple[int, int] | None = None  # the epoch, and the record within it
         if fields.damaged.any():

@@ -35,7 +35,16 @@ def test_a_record_is_read_into_metres_and_gps_time_and_written_as_it_was(tmp_pat
     assert (tmp_path / "again.nav").read_text().endswith(RECORD)
 
 
-@pytest.mark.parametrize("damaged", [RECORD[:200] + "\n", RECORD.replace("E+04", "E+01")], ids=["cut", "no orbit"])
+@pytest.mark.parametrize(
+    "damaged",
+    [
+        RECORD[:200] + "\n",
+        RECORD.replace("E+04", "E+01"),
+        RECORD.replace("E-01", "E+99"),
+        RECORD.replace("E-09", "E+99"),
+    ],
+    ids=["cut", "no orbit", "wild velocity", "wild acceleration"],
+)
 def test_a_damaged_record_is_left_out_and_named(tmp_path, caplog, damaged):
     assert len(read(tmp_path, damaged + RECORD)) == 1
     assert "orbits.nav, line 3" in caplog.text

@@ -78,8 +78,10 @@ def test_galileos_group_delay_goes_with_its_clock(read):
         ephemeris().replace("5.153600000000E+03", "0.000000000000E+00"),
         ephemeris().replace("9.600000000000E-01", "               NaN"),
         ephemeris().replace("9.600000000000E-01", "9.6E-01"),
+        ephemeris().replace("1.000000000000E-04", "1.000000000000E+99"),
+        ephemeris().replace("2024", "9024"),
     ],
-    ids=["cut", "no orbit", "not a number", "shifted"],
+    ids=["cut", "no orbit", "not a number", "shifted", "wild clock", "wild year"],
 )
 def test_a_damaged_record_is_left_out_and_named(read, caplog, damaged):
     assert [each.satellite for each in read(ephemeris("G02") + damaged + ephemeris("G03"))] == [2, 3]

@@ -1,5 +1,4 @@
 import random
-import subprocess
 from math import isnan
 
 import numpy as np
@@ -10,7 +9,7 @@ from netrtk.formats.packing import first_line
 from netrtk.formats.rinex.navigation_reader import read_navigation
 from netrtk.formats.rinex.observation_reader import ObservationFile
 from netrtk.gnss.time import GpsTime
-from tests.rinex_text import PLACE_M, START, by_name, epoch, epochs, event, header, labelled, types_line
+from tests.rinex_text import PLACE_M, START, by_name, convbin_values, epoch, epochs, event, header, labelled, types_line
 
 
 @pytest.fixture
@@ -52,26 +51,6 @@ def test_a_sample_gives_the_values_in_its_text(shared):
     columns = first.code_m, first.phase_cycles, first.doppler_hz, first.strength_dbhz, first.frequency_hz
     assert [by_name(first, c)["G01 2W"] for c in columns] == [20243518.680, 82893846.800, -968.395, 54.75, 1227.6e6]
     assert by_name(first, first.frequency_hz)["R02 1C"] == 1602e6 - 4 * 562_500
-
-
-def convbin_values(path, tmp_path):
-    """Code and phase by time, satellite and type, from RTKLIB's rewriting of the file as RINEX 3."""
-    command = ["convbin", "-r", "rinex", "-v", "3.04", "-f", "6", "-o", tmp_path / "out", path]
-    subprocess.run(command, check=True, capture_output=True)
-    head, body = (tmp_path / "out").read_text().split("END OF HEADER")
-    types, values = {}, {}
-    for line in head.splitlines():
-        if "SYS / # / OBS TYPES" in line:
-            system = line[0].strip() or list(types)[-1]
-            types[system] = types.get(system, []) + line[6:60].split()
-    for line in body.splitlines()[1:]:
-        if line[0] == ">":
-            time = GpsTime.from_calendar(*map(int, line[2:18].split()), float(line[18:29]))
-            continue
-        for i, name in enumerate(types[line[0]]):
-            if name[0] in "CL" and (text := line[3 + 16 * i : 17 + 16 * i].strip()):
-                values[time, line[:3], name] = float(text)
-    return values
 
 
 @pytest.mark.parametrize(
@@ -183,6 +162,12 @@ def test_events_are_not_epochs_and_can_change_the_types(read):
     changes = event(4, types_line("G L2W C2W") + labelled("> a remark", "COMMENT"))
     stream = read(header() + epoch(0) + event(5) + epoch(1, flag=6) + changes + epoch(2, {"G01": [5, 6]}))
     assert [by_name(each, each.code_m) for each in stream] == [{"G01 1C": 2e7}, {"G01 2W": 6}]
+
+
+def test_a_system_without_its_header_line_gives_no_values_however_long_its_records(read, caplog):
+    (only,) = read(header() + epoch(0, {"G01": [2e7, 1e8], "E01": [3e7, 2e8, 5, 6]}))
+    assert by_name(only, only.code_m) == {"G01 1C": 2e7}
+    assert "site.rnx has no SYS / # / OBS TYPES line for E" in caplog.text
 
 
 def test_satellites_without_a_number_or_types_are_passed_over(read):
