@@ -41,6 +41,10 @@ class Collocation:
         solved = solve_triangular(self._root, whitened, lower=True, trans="T", check_finite=False)
         return Predictor((self._differences.T @ solved).T, targets_m2 - whitened.T @ whitened)
 
+    def weights(self, cross_m2: Floats) -> Floats:
+        """Those of `predictor` alone."""
+        return self.predictor(cross_m2, np.zeros((cross_m2.shape[1],) * 2)).weights
+
     @cached_property
     def precision(self) -> Floats:
         """P = B' inv(M) B, which is the same whichever double differences are chosen."""

@@ -90,6 +90,10 @@ class ErrorModel:
     def non_dispersive_m2(self, first: Rays, second: Rays) -> Floats:
         return self.caused_by(set(Cause) - {Cause.IONOSPHERE}, first, second)
 
+    def parts_m2(self, first: Rays, second: Rays) -> Floats:
+        """(part, first, second), the dispersive one first."""
+        return np.array([self.dispersive_m2(first, second), self.non_dispersive_m2(first, second)])
+
     def noise_m2(self, rays: Rays) -> Floats:
         return sum((noise(rays) for noise in self.noises), np.full(len(rays), LEAST_NOISE_M2))
 

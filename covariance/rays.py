@@ -32,6 +32,11 @@ class Rays:
         object.__setattr__(self, "up", up)
         object.__setattr__(self, "sin_elevation", (up * self.direction).sum(axis=1))
 
+    @classmethod
+    def joined(cls, *each: "Rays") -> "Rays":
+        names = "position_m", "height_m", "direction", "station", "satellite"
+        return cls(*(np.concatenate([getattr(rays, name) for rays in each]) for name in names))
+
     def __len__(self) -> int:
         return len(self.height_m)
 

@@ -10,17 +10,19 @@ from covariance.estimator import Estimator
 from covariance.likelihood import LikelihoodEstimator
 from netrtk.errors import InputError
 from netrtk.gnss.antennas import Antennas
-from netrtk.gnss.arrays import Floats
+from netrtk.gnss.arrays import Bools, Floats
 from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.frames import is_near_surface, local_axes
 from netrtk.gnss.observations import Epoch
 from netrtk.gnss.station import Station
 from netrtk.network.ambiguities import Ambiguities
 from netrtk.network.baseline import Coordinates
+from netrtk.network.bases import Bases, Basis
+from netrtk.network.layout import Layout
 from netrtk.network.regions import Regions
 from netrtk.network.saved import Document, is_sound
-from netrtk.network.screening import Screener
-from netrtk.network.state import Layout, NetworkState
+from netrtk.network.screening import Screened, Screener
+from netrtk.network.state import NetworkState
 from netrtk.sources.overrides import setup_of
 
 log = logging.getLogger(__name__)
@@ -38,7 +40,8 @@ class Engine:
         self._regions = Regions(np.zeros((0, 3)), {}, self._new_estimator, {}, {})
         self._saved: dict[str, Document] = {}
         self._layout: Layout | None = None
-        self._presence = b""
+        self._bases = Bases()
+        self._unsolved: Screened | None = None
         self._benched: frozenset[str] = frozenset()
         self._reported: set[tuple[int, ...]] = set()
         self.set_stations(stations)
@@ -48,6 +51,7 @@ class Engine:
         if self._layout and tuple(stations) == self._given:
             return
         _require_sound(stations)
+        self.catch_up()
         self._given = tuple(stations)
         known, given = {s.name: s for s in self._stations}, {s.name: s for s in stations}
         self._stations = tuple((known | given).values())
@@ -60,6 +64,7 @@ class Engine:
         self._screener.renew(self._stations, indices, changed)
         if changed or indices != self._indices:
             self._ambiguities.renew(len(self._stations), changed)
+            self._bases.renew(len(self._stations), changed)
             self._reported = {culprits for culprits in self._reported if changed.isdisjoint(culprits)}
             self._indices = indices
             self._divide(self._regions.documents(), changed)
@@ -74,27 +79,46 @@ class Engine:
 
     def resume_covariances(self, documents: Mapping[str, Document]) -> None:
         """Carries on from saved covariances, also for stations that are set later."""
+        self.catch_up()
         self._saved = {region: document for region, document in documents.items() if is_sound(region, document)}
         self._divide({}, set())
 
     def step(self, epoch: Epoch) -> NetworkState:
         """Epochs come in order of time. Observations of unknown stations, or that were given before, are ignored."""
-        screened, regions = self._screener.screen(epoch), self._regions
-        benched = self._ambiguities.benched = frozenset(self._indices[n] for n in self._benched if n in self._indices)
-        levels = self._ambiguities.step(screened, regions.model_of, regions.forecast)
-        misplaced_m = {**self._ambiguities.misplaced_m, **screened.misplaced_m}
-        usable = np.ones(len(self._stations), bool)
-        usable[[*misplaced_m, *benched]] = False
-        regions.learn(screened, levels, usable)
-
-        masks = np.isfinite(screened.phase_m), screened.staleness_s, usable
-        presence = b"".join(mask.tobytes() for mask in masks)
-        if self._layout is None or self._layout.levels is not levels or presence != self._presence:
-            self._layout, self._presence = Layout(screened, levels, usable, regions.climates), presence
-        solutions = self._ambiguities.solutions
-        state = NetworkState(self._stations, screened, self._layout, solutions, misplaced_m, benched, regions.checks)
+        self.catch_up()
+        self._unsolved = screened = self._screener.screen(epoch)
+        ambiguities, regions = self._ambiguities, self._regions
+        benched = ambiguities.benched = frozenset(self._indices[n] for n in self._benched if n in self._indices)
+        if not (screened.is_fast and ambiguities.is_connected):
+            self.catch_up()
+        levels, usable = ambiguities.levels(screened), self._usable(screened)
+        layout = Layout(screened, levels, usable, regions.climates)
+        if self._layout is None or not self._layout.holds(screened, levels, usable):
+            self._layout = layout
+        bases, misplaced_m = self._bases.serve(layout), {**ambiguities.misplaced_m, **screened.misplaced_m}
+        state = NetworkState(
+            self._stations, screened, self._layout, bases, ambiguities.solutions, misplaced_m, benched, regions.checks
+        )
         self._report_coordinates(state)
         return state
+
+    def catch_up(self) -> Mapping[int, Basis]:
+        """Runs the filters and the learning that a step in fast data has put off. The next step would do so itself.
+
+        Gives what that step's cells will rest on.
+        """
+        if screened := self._unsolved:
+            self._unsolved, regions = None, self._regions
+            self._ambiguities.step(screened, regions.model_of, regions.forecast)
+            levels, usable = self._ambiguities.levels(screened), self._usable(screened)
+            regions.learn(screened, levels, usable)
+            self._bases.follow(Layout(screened, levels, usable, regions.climates))
+        return self._bases.by_master
+
+    def _usable(self, screened: Screened) -> Bools:
+        usable = np.ones(len(self._stations), bool)
+        usable[[*self._ambiguities.misplaced_m, *screened.misplaced_m, *self._ambiguities.benched]] = False
+        return usable
 
     def _divide(self, current: Mapping[str, Document], changed: set[int]) -> None:
         """Until the first epoch nothing has been learnt, so the saved covariances are the better ones."""

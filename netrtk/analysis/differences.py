@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from netrtk.corrections.follower import Estimate
+from netrtk.corrections.estimates import Estimate
 from netrtk.gnss.antennas import Antennas
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
@@ -100,5 +100,5 @@ def double_deviations_m(covariance_m2: Floats, pivots: Ints) -> Floats:
 def predicted_deviations_m(estimate: Estimate, differences: Differences) -> Floats:
     """Of the first carrier's double differences of a corrected base, with a typical station's own errors."""
     places = np.searchsorted(estimate.satellites, differences.sky.satellites)
-    total_m2 = estimate.phase_covariance_m2(0) + estimate.weights.station_noise_m2
+    total_m2 = estimate.phase_covariance_m2(0) + estimate.among.outlook.station_noise_m2
     return double_deviations_m(total_m2[np.ix_(places, places)], differences.pivots)

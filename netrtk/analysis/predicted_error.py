@@ -14,7 +14,7 @@ from netrtk.gnss.satellites import systems_of
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import carrier_hz, groups_of
 from netrtk.network.gaussian import best_of_groups
-from netrtk.network.state import CELL_STATIONS
+from netrtk.network.layout import CELL_STATIONS
 
 # Stations have fixed a satellite by about this elevation.
 _SIN_FIXED = float(np.sin(np.radians(10.0)))

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from netrtk.corrections.groups import checked_place_m
 from netrtk.corrections.masters import choose_master
 from netrtk.errors import InputError
 from netrtk.formats.rtcm.mac import MOST_AUXILIARIES
 from netrtk.gnss.arrays import Floats, Ints
-from netrtk.gnss.frames import is_near_surface, local_axes
+from netrtk.gnss.frames import local_axes
 from netrtk.network.screening import Reception
 from netrtk.network.state import NetworkState
 from netrtk.network.topology import nearest
@@ -42,11 +43,8 @@ class CellAround:
 
     def move(self, position_m: ArrayLike) -> None:
         """Call it only when a rover has gone some kilometres, since another master costs the rover its fix."""
-        position = np.asarray(position_m, float)
-        if position.shape != (3,) or not is_near_surface(position):
-            raise InputError(f"{position.tolist()} is not a place on the Earth. Give ECEF X, Y and Z in metres.")
-        self.place_m: Floats = position
-        self._level_axes = local_axes(position)[:2]
+        self.place_m: Floats = checked_place_m(position_m)
+        self._level_axes = local_axes(self.place_m)[:2]
 
     def members(self, state: NetworkState) -> Members | None:
         master = choose_master(state, self.place_m, self._master)

@@ -1,11 +1,14 @@
 """Corrections with their covariance, for programs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from netrtk.corrections.estimates import Estimate
 from netrtk.corrections.follower import Follower, Method
+from netrtk.corrections.groups import Groups, checked_place_m
+from netrtk.corrections.masters import NO_MASTER
 from netrtk.corrections.prediction import DISPERSIVE, NOISE, NON_DISPERSIVE
 from netrtk.gnss.arrays import Bools, Floats
 from netrtk.gnss.satellites import satellite_name
@@ -30,16 +33,18 @@ class Corrector:
     """Predicts the errors at one ECEF position. Give it the engine's states in order: it filters them in time."""
 
     def __init__(self, position_m: ArrayLike) -> None:
-        self._follower = Follower(position_m, Method.COLLOCATION)
+        self._groups, self._follower, place_m = Groups(), Follower(Method.COLLOCATION), checked_place_m(position_m)
+        self._groups.add(0, place_m, place_m)
 
     def correct(self, state: NetworkState) -> Correction | None:
         """None while no station is fit to be the master."""
-        reception = self._follower.master(state)
-        if reception is None:
+        (group,) = self._groups.in_state(state)
+        if group.master == NO_MASTER or (reception := state.screened.receptions[group.master]) is None:
             return None
-        estimate = self._follower.estimate(state, reception)
+        estimate = Estimate(self._follower.estimate(state, group, reception), 0)
+        group.past = replace(group.past, source=state.stations[group.master])
         count, lag_m = len(estimate.satellites), estimate.held_back_m.ravel()
-        covariance_m2 = estimate.weights.covariance_m2[:NOISE, :, :NOISE].reshape(2 * count, 2 * count)
+        covariance_m2 = estimate.among.outlook.covariance_m2(0)[:NOISE, :, :NOISE].reshape(2 * count, 2 * count)
         return Correction(
             time=state.time,
             master=state.stations[reception.station].name,

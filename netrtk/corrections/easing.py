@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from netrtk.gnss.arrays import Floats, Ints
-from netrtk.gnss.time import GpsTime
-from netrtk.network.carriers import SATELLITES
+from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.ledger import Ledger, Page
 from netrtk.network.medians import median
 
 # A step is let through over about this time: slowly for a rover's filter, yet soon enough to serve the better value.
@@ -16,35 +15,43 @@ _LEAST_STEP_M = 0.002
 _GAIN = 0.2
 # Steps are judged on L1 and L2, as a rover feels them. In the two parts they would hide in three times the noise.
 _TO_PHASES = np.array([[-1.0, 1.0], [-((154 / 120) ** 2), 1.0]])
+_TO_PARTS: Floats = np.linalg.inv(_TO_PHASES).astype(float)
 
 
 class Easing:
     """While the weights stay the same, corrections pass untouched, so the atmosphere is followed without lag."""
 
     def __init__(self) -> None:
-        self._time: GpsTime | None = None
-        self._last_m = np.full((2, SATELLITES), np.nan)
-        self._held_back_m, self._usual_m2 = np.zeros((2, 2, SATELLITES))
+        self._ledger = Ledger(last_m=np.nan, held_m=0.0, usual_m2=0.0)
 
-    def held_back_m(self, time: GpsTime, satellites: Ints, parts_m: Floats, reweighted: bool) -> Floats:
-        """What to subtract from the two parts (2, satellite) now. It is an error, and adds to their variance."""
-        elapsed_s, self._time = time - (self._time or time), time
-        phases_m = _TO_PHASES @ parts_m
-        change_m = phases_m - self._last_m[:, satellites]
+    def held_back_m(self, slots: Ints, elapsed_s: float, satellites: Ints, parts_m: Floats, reweighted: bool) -> Floats:
+        """What to subtract from the parts (place, 2, satellite) now. It is an error, and adds to their variance."""
+        page, phases_m = self._page(slots, satellites), _TO_PHASES @ parts_m
+        last_m, held_m, usual_m2 = (page[name].reshape(parts_m.shape) for name in ("last_m", "held_m", "usual_m2"))
+        change_m = phases_m - last_m
         if len(satellites) > 2:  # What all satellites share goes into a rover's clock.
-            change_m -= median(change_m)[:, None]
-        change_m = np.nan_to_num(change_m)
-        held_m, usual_m2 = self._held_back_m[:, satellites], self._usual_m2[:, satellites]
+            change_m -= median(change_m)[..., None]
+        held_m[np.isnan(last_m)] = change_m[np.isnan(change_m)] = 0
         if reweighted:
             limit_m = _LEAST_STEP_M + _USUAL_CHANGES * np.sqrt(usual_m2)
             held_m += change_m - np.clip(change_m, -limit_m, limit_m)
             change_m = np.clip(change_m, -limit_m, limit_m)
         held_m *= np.exp(-elapsed_s / EASE_S)
-        self._last_m[:], self._held_back_m[:] = np.nan, 0
-        self._last_m[:, satellites], self._held_back_m[:, satellites] = phases_m, held_m
-        self._usual_m2[:, satellites] = usual_m2 + _GAIN * (change_m**2 - usual_m2)
-        return np.linalg.solve(_TO_PHASES, held_m).astype(float)
+        usual_m2 += _GAIN * (change_m**2 - usual_m2)
+        self._ledger.clear(slots, "last_m")
+        page["last_m"], page["held_m"], page["usual_m2"] = (
+            v.reshape(len(slots), -1) for v in (phases_m, held_m, usual_m2)
+        )
+        return _TO_PARTS @ held_m
 
-    def forget(self, satellites: Ints) -> None:
-        """No rover has these satellites' last corrections, so their next ones may step."""
-        self._last_m[:, satellites], self._held_back_m[:, satellites] = np.nan, 0
+    def forget(self, slots: Ints, satellites: Ints, which: Bools) -> None:
+        """No rover has the last corrections of these (place, satellite), so their next ones may step."""
+        if which.any():
+            page = self._page(slots, satellites)
+            page["last_m"] = np.where(np.hstack([which, which]), np.nan, page["last_m"])
+
+    def clear(self, slots: Ints) -> None:
+        self._ledger.clear(slots)
+
+    def _page(self, slots: Ints, satellites: Ints) -> Page:
+        return self._ledger.page(slots, np.concatenate([2 * satellites, 2 * satellites + 1]))

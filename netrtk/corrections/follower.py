@@ -1,23 +1,21 @@
-"""The corrections for one place, epoch after epoch."""
+"""The corrections for groups of places, epoch after epoch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from netrtk.corrections.easing import Easing
-from netrtk.corrections.masters import choose_master
-from netrtk.corrections.plane import fit_plane
-from netrtk.corrections.prediction import DISPERSIVE, NOISE, NON_DISPERSIVE, Weights, collocate
-from netrtk.corrections.trust import Trust, held_back_cycles, predicted_cycles
-from netrtk.errors import InputError
-from netrtk.gnss.arrays import Bools, Floats, Ints
-from netrtk.gnss.frames import is_near_surface
+from netrtk.corrections.estimates import Estimates, Outlook
+from netrtk.corrections.groups import Group
+from netrtk.corrections.plane import Planes
+from netrtk.corrections.prediction import NOISE
+from netrtk.corrections.trust import Trust, held_back_cycles
+from netrtk.corrections.weights import master_noise
+from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.observations import find
-from netrtk.gnss.ranges import Sites
-from netrtk.gnss.signals import dispersion
-from netrtk.network.carriers import carrier_hz
+from netrtk.network.dual import Reading
 from netrtk.network.screening import Reception
 from netrtk.network.state import NetworkState
 
@@ -29,65 +27,68 @@ class Method(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Estimate:
-    """A correction, with the details that making observations of it takes."""
+class _Raw:
+    """A prediction before it is eased and judged."""
 
-    reception: Reception
-    weights: Weights
-    parts_m: Floats  # (2, satellite)
-    master_noise_m: Floats  # (satellite, carrier)
-    held_back_m: Floats  # (2, satellite), already subtracted from the parts
-    trusted: Bools  # (satellite,)
-    enough: bool  # trusted satellites for a rover
-
-    @property
-    def satellites(self) -> Ints:
-        return self.weights.satellites
-
-    def phase_covariance_m2(self, carrier: int) -> Floats:
-        """(satellite, satellite), of the master's phase once it is corrected."""
-        factor = dispersion(carrier_hz(self.weights.sky)[:, carrier])
-        lag_m = self.held_back_m[NON_DISPERSIVE] - factor * self.held_back_m[DISPERSIVE]
-        covariance_m2: Floats = self.weights.phase_covariance_m2(carrier, factor) + np.outer(lag_m, lag_m)
-        return covariance_m2
+    parts_m: Floats
+    master_noise_m: Floats
+    width_cycles: Floats
+    occasion: object  # changes whenever the weights do
 
 
 class Follower:
-    """Predicts the errors at one place. Give it the engine's states in order, since it filters them in time."""
+    """Give it the engine's states in order, since it filters the corrections in time."""
 
-    def __init__(self, position_m: ArrayLike, method: Method) -> None:
-        position = np.asarray(position_m, float)
-        if position.shape != (3,) or not is_near_surface(position):
-            raise InputError(f"{position.tolist()} is not a place on the Earth. Give ECEF X, Y and Z in metres.")
-        self.place, self.method = Sites(position[None]), method
-        self._master: int | None = None
-        self._weights: Weights | None = None
-        self._matrix, self._width_cycles = np.zeros(0), np.zeros(0)
-        self._easing = Easing()
-        self._trust = Trust()
+    def __init__(self, method: Method) -> None:
+        self.method = method
+        self._easing, self._trust = Easing(), Trust()
+        self._outlooks: WeakKeyDictionary[Group, Outlook] = WeakKeyDictionary()
+        self._planes: WeakKeyDictionary[Group, Planes] = WeakKeyDictionary()
 
-    def master(self, state: NetworkState) -> Reception | None:
-        reception = choose_master(state, self.place.positions_m[0], self._master)
-        if reception and reception.station != self._master:
-            self._master, self._easing = reception.station, Easing()
-        return reception
+    def forget(self, slots: Ints) -> None:
+        self._easing.clear(slots)
+        self._trust.clear(slots)
 
-    def estimate(self, state: NetworkState, reception: Reception) -> Estimate:
-        cell, earlier = state.layout.cell(reception.station), self._weights
-        if self._weights is None or self._weights.cell is not cell:
-            sky = cell.screened.sky
-            columns, known = find(reception.sky.satellites[reception.columns], sky.satellites)
-            self._weights = collocate(cell, self.place, sky.select(columns[known]))
-            self._matrix, self._width_cycles = self._weights.matrix, predicted_cycles(self._weights)
-            if self.method is Method.PLANE:  # It has no error estimate of its own, and borrows collocation's.
-                self._matrix, has_plane = fit_plane(cell, self.place, self._weights.sky)
-                self._width_cycles[~has_plane] = np.inf
-        weights, satellites = self._weights, self._weights.satellites
-        targets_m = self._matrix @ cell.residuals.values_m(state.screened)
-        held_back_m = self._easing.held_back_m(state.time, satellites, targets_m[:NOISE], weights is not earlier)
-        width_cycles = np.hypot(self._width_cycles, held_back_cycles(weights.sky, held_back_m))
-        trusted, enough = self._trust.decide(satellites, width_cycles, weights.sin_elevation)
-        self._easing.forget(satellites[~trusted])
-        return Estimate(
-            reception, weights, targets_m[:NOISE] - held_back_m, targets_m[NOISE:].T, held_back_m, trusted, enough
-        )
+    def estimate(self, state: NetworkState, group: Group, reception: Reception) -> Estimates:
+        past, slots, cell = group.past, group.slots, state.bases[group.master].cell
+        reading = state.remember(cell, lambda: cell.read(state.screened, state.layout.usable))
+        outlook = self._outlook(state, group, reception, reading)
+        raw = self._fit(state, group, outlook) if self.method is Method.PLANE else _collocate(outlook, reading)
+        if past.source != state.stations[group.master]:
+            self._easing.clear(slots)
+        satellites, elapsed_s = outlook.sky.satellites, state.time - (past.estimated or state.time)
+        held_back_m = self._easing.held_back_m(slots, elapsed_s, satellites, raw.parts_m, raw.occasion != past.occasion)
+        width_cycles = np.hypot(raw.width_cycles, held_back_cycles(outlook.sky, held_back_m))
+        trusted, enough = self._trust.decide(slots, satellites, width_cycles, outlook.sin_elevation)
+        self._easing.forget(slots, satellites, ~trusted)
+        group.past = replace(past, estimated=state.time, occasion=raw.occasion)
+        return Estimates(outlook, raw.parts_m - held_back_m, raw.master_noise_m, held_back_m, trusted, enough)
+
+    def _outlook(self, state: NetworkState, group: Group, reception: Reception, reading: Reading) -> Outlook:
+        weights, old = group.weigh(state.bases[group.master]), self._outlooks.get(group)
+        columns, known = find(reception.sky.satellites[reception.columns], weights.cell.sky.satellites)
+        columns = columns[known]
+        if old and old.weights is weights and _same(old.columns, columns) and _same(old.reading.lost, reading.lost):
+            return old
+        self._outlooks[group] = Outlook(weights, reading, columns, group.places_m)
+        return self._outlooks[group]
+
+    def _fit(self, state: NetworkState, group: Group, outlook: Outlook) -> _Raw:
+        """A plane has no error estimate of its own, and borrows collocation's."""
+        planes = self._planes.get(group)
+        if not (planes and planes.layout is state.layout and _same(planes.satellites, outlook.sky.satellites)):
+            planes = self._planes[group] = Planes.of(state.layout, group.master, group.places_m, outlook.sky.satellites)
+        targets_m = planes.matrix @ planes.residuals.values_m(state.screened)
+        width_cycles = np.where(planes.exists, outlook.width_cycles, np.inf)
+        return _Raw(targets_m[:, :NOISE], targets_m[:, NOISE:], width_cycles, planes.layout.screened.time)
+
+
+def _collocate(outlook: Outlook, reading: Reading) -> _Raw:
+    weights, columns = outlook.weights, outlook.columns
+    noise_m = master_noise(weights.cell, reading.features)[None, :, columns]
+    occasion = weights.cell.sky.time, reading.lost.tobytes()
+    return _Raw(weights.parts_m(reading)[..., columns], noise_m, outlook.width_cycles, occasion)
+
+
+def _same(first: Ints, second: Ints) -> bool:
+    return first.tobytes() == second.tobytes()

@@ -1,13 +1,18 @@
 """The usual method, to compare ourselves with: a distance-weighted plane through each satellite's residuals."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from netrtk.corrections.prediction import DISPERSIVE, NOISE, NON_DISPERSIVE, TARGETS
 from netrtk.gnss.arrays import Bools, Floats, Ints
-from netrtk.gnss.ranges import Sites, Sky
+from netrtk.gnss.observations import find
+from netrtk.gnss.ranges import Sites
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import CARRIERS, carrier_hz, groups_of
-from netrtk.network.state import Cell
+from netrtk.network.layout import Layout
+from netrtk.network.residuals import Residuals
+from netrtk.network.screening import Screened
 from netrtk.network.topology import nearest
 
 # Weights fall with this power of the distance, which does best among 2, 3, 4 and 6 at held-out stations.
@@ -23,12 +28,37 @@ _FIXED_M2 = 0.001**2
 _DAMPING = 1e-6
 
 
-def fit_plane(cell: Cell, place: Sites, sky: Sky) -> tuple[Floats, Bools]:
-    """Weights (target, satellite, sample) like those of collocation, and which satellites have a plane.
+@dataclass(frozen=True, slots=True)
+class Planes:
+    """For some places. They hold for as long as the layout does."""
+
+    layout: Layout
+    residuals: Residuals
+    satellites: Ints
+    matrix: Floats  # (place, target, satellite, sample), like the weights of collocation
+    exists: Bools  # (place, satellite)
+
+    @classmethod
+    def of(cls, layout: Layout, master: int, places_m: Floats, satellites: Ints) -> "Planes":
+        cell = _Cell(master, layout.screened, layout.residuals(master))
+        columns, known = find(satellites, layout.screened.satellites)
+        matrix, exists = zip(*(_fit(cell, Sites(place_m[None]), columns) for place_m in places_m), strict=True)
+        return cls(layout, cell.residuals, satellites, np.array(matrix), np.array(exists) & known)
+
+
+@dataclass(frozen=True, slots=True)
+class _Cell:
+    master: int
+    screened: Screened
+    residuals: Residuals
+
+
+def _fit(cell: _Cell, place: Sites, columns: Ints) -> tuple[Floats, Bools]:
+    """The weights, and which satellites have a plane.
 
     One has if it is fixed on two carriers at the three nearest stations: without them the plane would extrapolate.
     """
-    columns, count = np.searchsorted(cell.screened.satellites, sky.satellites), len(cell.residuals.station)
+    sky, count = cell.screened.sky.select(columns), len(cell.residuals.station)
     sites = cell.screened.sites
     level_m = (sites.positions_m - place.positions_m) @ place.axes[0, :2].T
     offsets_m = np.column_stack([level_m, sites.height_m - place.height_m])
@@ -53,7 +83,7 @@ def fit_plane(cell: Cell, place: Sites, sky: Sky) -> tuple[Floats, Bools]:
     return matrix, known.sum(axis=1) > 1
 
 
-def _single_differences(cell: Cell, columns: Ints, carrier: int) -> tuple[Ints, Floats, Bools]:
+def _single_differences(cell: _Cell, columns: Ints, carrier: int) -> tuple[Ints, Floats, Bools]:
     """The stations; each one's residual less the master's as weights (satellite, station, sample); which are fixed.
 
     Each station's bias is taken out as its mean over the satellites that all of them have.

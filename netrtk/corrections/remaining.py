@@ -1,68 +1,45 @@
 """The errors that remain in a virtual station, in the forms that rovers can be told."""
 
-from dataclasses import dataclass
 
 import numpy as np
 
-from netrtk.corrections.follower import Estimate
-from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
-from netrtk.gnss.arrays import Floats, Ints
+from netrtk.corrections.estimates import Estimate, Estimates
+from netrtk.corrections.prediction import NOISE
+from netrtk.corrections.weights import CLEAN_PHASES
+from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.frames import to_ecef_m, to_geodetic
 from netrtk.gnss.satellites import systems_of
-from netrtk.gnss.signals import dispersion
-from netrtk.network.carriers import carrier_hz
 
 # Rovers seldom use satellites below this.
 _SIN_MASK = float(np.sin(np.radians(15.0)))
 
 
-@dataclass(frozen=True, slots=True)
-class Remaining:
-    """Standard deviations for the satellites that are served, to be taken as independent."""
-
-    stations: int  # behind the corrections
-    satellites: Ints
-    non_dispersive_m: Floats  # (satellite,)
-    dispersive_m: Floats  # (satellite,), at 1575.42 MHz
+def remaining_errors_m(estimates: Estimates) -> Floats:
+    """(place, part, satellite): standard deviations of those that are served, to be taken as independent."""
+    outlook, lag_m = estimates.outlook, estimates.held_back_m
+    double_m2 = outlook.double_m2[:, :NOISE] + (lag_m[..., None] - lag_m[..., None, :]) ** 2
+    return np.sqrt(own_variances_m2(double_m2, outlook.sky.satellites, estimates.trusted[:, None]))
 
 
-def remaining_errors(estimate: Estimate) -> Remaining:
-    weights, served = estimate.weights, np.flatnonzero(estimate.trusted)
+def own_variances_m2(double_m2: Floats, satellites: Ints, chosen: Bools) -> Floats:
+    """A variance for each chosen (..., satellite), such that each pair's sum best fits that of their difference.
 
-    def deviations_m(part: int) -> Floats:
-        lag_m = estimate.held_back_m[part]
-        covariance_m2 = weights.covariance_m2[part, :, part] + np.outer(lag_m, lag_m)
-        return np.sqrt(own_variances_m2(covariance_m2[np.ix_(served, served)], estimate.satellites[served]))
-
-    stations = len(np.union1d(weights.cell.residuals.station, [weights.cell.master]))
-    return Remaining(stations, estimate.satellites[served], deviations_m(NON_DISPERSIVE), deviations_m(DISPERSIVE))
-
-
-def own_variances_m2(covariance_m2: Floats, satellites: Ints) -> Floats:
-    """A variance for each satellite, such that each pair's sum best fits the variance of their difference.
-
-    So what a system's satellites share, which goes into the rover's clock, does not count.
+    So what a system's satellites share, which goes into the rover's clock, does not count. A satellite that is alone
+    in its system gets half the mean of its differences with the others.
     """
-    variances_m2, systems = covariance_m2.diagonal().copy(), systems_of(satellites)
-    double_m2 = np.add.outer(variances_m2, variances_m2) - 2 * covariance_m2
-    for system in np.unique(systems):
-        own = systems == system
-        sums_m2, count = double_m2[np.ix_(own, own)].sum(axis=1), int(own.sum())
-        if count > 2:
-            variances_m2[own] = (sums_m2 - sums_m2.sum() / (2 * count - 2)) / (count - 2)
-        elif count == 2:
-            variances_m2[own] = sums_m2 / 2
-    return np.maximum(variances_m2, 0.0)
+    alike, weight = np.equal.outer(*[systems_of(satellites)] * 2).astype(float), chosen.astype(float)
+    sums_m2, count = ((double_m2 * alike) @ weight[..., None])[..., 0], weight @ alike
+    fitted_m2 = (sums_m2 - (sums_m2 * weight) @ alike / np.maximum(2 * count - 2, 1)) / np.maximum(count - 2, 1)
+    lone_m2 = (double_m2 @ weight[..., None])[..., 0] / np.maximum(2 * weight.sum(axis=-1, keepdims=True) - 2, 1)
+    return np.maximum(np.where(count > 1, np.where(count > 2, fitted_m2, sums_m2 / 2), lone_m2), 0.0)
 
 
 def matching_distance_m(estimate: Estimate, ppm: float) -> float:
     """The baseline on which a rover that reckons with `ppm` expects the error that remains on the first carrier."""
-    weights = estimate.weights
-    high = estimate.trusted & (
-        weights.sin_elevation >= min(_SIN_MASK, weights.sin_elevation[estimate.trusted].max(initial=0))
-    )
-    covariance_m2 = weights.phase_covariance_m2(None, dispersion(carrier_hz(weights.sky)[:, 0]))
-    variances_m2 = own_variances_m2(covariance_m2[np.ix_(high, high)], estimate.satellites[high])
+    sin_elevation, trusted = estimate.sin_elevation, estimate.trusted
+    high = trusted & (sin_elevation >= min(_SIN_MASK, sin_elevation[trusted].max(initial=0)))
+    double_m2 = estimate.among.outlook.double_m2[estimate.place, CLEAN_PHASES.start]
+    variances_m2 = own_variances_m2(double_m2, estimate.satellites, high)[high]
     return float(np.sqrt(variances_m2.sum() / max(len(variances_m2), 1))) / (1e-6 * ppm)
 
 

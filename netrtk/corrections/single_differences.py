@@ -15,10 +15,11 @@ from netrtk.gnss.ranges import Sky
 from netrtk.gnss.satellites import systems_of
 from netrtk.gnss.time import GpsTime
 from netrtk.network.carriers import CARRIERS, SATELLITES, carrier_hz, wavelengths_m
+from netrtk.network.layout import Layout
 from netrtk.network.levelling import FloatLink
 from netrtk.network.residuals import gather
 from netrtk.network.screening import HOLD_S, Reception
-from netrtk.network.state import Layout, NetworkState
+from netrtk.network.state import NetworkState
 
 # A level counts as right while age and GLONASS's channel biases leave it as certain as a virtual station's corrections
 # must be. A guess is in doubt by a whole cycle.

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE, Weights
+from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
+from netrtk.corrections.weights import CLEAN_PHASES, NOISY_PHASES, Singles
 from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
+from netrtk.gnss.ledger import Ledger
 from netrtk.gnss.ranges import Sky
-from netrtk.gnss.satellites import is_glonass, systems_of
+from netrtk.gnss.satellites import System, is_glonass, systems_of
 from netrtk.gnss.signals import dispersion
-from netrtk.network.carriers import SATELLITES, carrier_hz, wavelengths_m
+from netrtk.network.carriers import carrier_hz, wavelengths_m
 
 # A rover fixes the wrong integer when an error passes half a cycle. Two deviations must stay inside that.
 _WIDEST_CYCLES = 0.25
@@ -22,50 +25,49 @@ _HYSTERESIS = 1.2
 
 class Trust:
     def __init__(self) -> None:
-        self._trusted = np.zeros(SATELLITES, bool)
+        self._ledger = Ledger(trusted=False)
 
-    def decide(self, satellites: Ints, width_cycles: Floats, sin_elevation: Floats) -> tuple[Bools, bool]:
-        """The trusted satellites, and whether they are enough for a rover."""
-        width = width_cycles / _WIDEST_CYCLES / np.where(self._trusted[satellites], _HYSTERESIS, 1.0)
+    def decide(self, slots: Ints, satellites: Ints, width_cycles: Floats, sin_elevation: Floats) -> tuple[Bools, Bools]:
+        """The trusted (place, satellite), and whether each place's are enough for a rover."""
+        page, systems = self._ledger.page(slots, satellites), systems_of(satellites)[:, None] == np.arange(len(System))
+        width = width_cycles / _WIDEST_CYCLES / np.where(page["trusted"], _HYSTERESIS, 1.0)
         # Many rovers cannot fix GLONASS against another make, so it does not count towards their geometry.
         trusted, high = width < 1, (sin_elevation > _SIN_ROVER_MASK) & ~is_glonass(satellites)
-        needed = min(_LEAST_DIFFERENCES, _differences(satellites[high]))
-        for place in np.argsort(width):
-            if (
-                high[place]
-                and 1 <= width[place] < _WIDEST_IN_NEED
-                and _differences(satellites[trusted & high]) < needed
-            ):
-                trusted[place] = True
-        enough = _differences(satellites[trusted & high]) >= needed
-        self._trusted[:] = False
-        self._trusted[satellites] = trusted & enough
-        return trusted, enough
+        needed, spare = np.minimum(_LEAST_DIFFERENCES, _differences(high, systems)), high & (width < _WIDEST_IN_NEED)
+        while True:
+            enough = _differences(trusted & high, systems) >= needed
+            lacking = np.flatnonzero(~enough & (spare & ~trusted).any(axis=1))
+            if not len(lacking):
+                break
+            trusted[lacking, np.where(spare & ~trusted, width, np.inf)[lacking].argmin(axis=1)] = True
+        self.clear(slots)
+        page["trusted"] = trusted & enough[:, None]
+        return trusted, enough & (len(satellites) > 0)
+
+    def clear(self, slots: Ints) -> None:
+        self._ledger.clear(slots)
 
 
-def _differences(satellites: Ints) -> int:
-    return len(satellites) - len(np.unique(systems_of(satellites)))
+def _differences(chosen: Bools, systems: Bools) -> Ints:
+    counts: Ints = chosen.sum(axis=1) - (chosen @ systems).sum(axis=1)
+    return counts
 
 
-def predicted_cycles(weights: Weights) -> Floats:
-    """Each satellite's deviation against the best one, on the worse of the first two carriers.
+def predicted_cycles(sky: Sky, double_m2: Singles) -> Floats:
+    """(place, satellite): the deviation against the best satellite, on the worse of the first two carriers.
 
     The master's noise counts only as far as a rover would not have it from the master itself.
     """
-    sky = weights.sky
-    factors, wavelength_m = dispersion(carrier_hz(sky)), wavelengths_m(sky)
-    variances = np.zeros((len(sky.satellites),) * 2)
-    for carrier in (0, 1):
-        both = [weights.phase_covariance_m2(noise, factors[:, carrier]) for noise in (carrier, None)]
-        double_m2 = np.minimum(*(np.add.outer(c.diagonal(), c.diagonal()) - 2 * c for c in both))
-        variances = np.maximum(variances, double_m2 / wavelength_m[:, carrier] ** 2)
-    widths: Floats = np.sqrt(variances)
-    return widths[int(np.minimum(widths, 2 * _WIDEST_CYCLES).sum(axis=1).argmin())] if len(widths) else np.zeros(0)
+    if not len(sky.satellites):
+        return np.zeros((len(double_m2), 0))
+    phases_m2 = np.minimum(double_m2[:, CLEAN_PHASES], double_m2[:, NOISY_PHASES])
+    widths: Floats = np.sqrt((phases_m2 / wavelengths_m(sky).T[:2, None] ** 2).max(axis=1))
+    return widths[np.arange(len(widths)), np.minimum(widths, 2 * _WIDEST_CYCLES).sum(axis=2).argmin(axis=1)]
 
 
 def held_back_cycles(sky: Sky, held_back_m: Floats) -> Floats:
-    """What easing adds to each satellite's error."""
-    factors, wavelength_m = dispersion(carrier_hz(sky)[:, :2]), wavelengths_m(sky)[:, :2]
-    lag_m = held_back_m[NON_DISPERSIVE, :, None] - factors * held_back_m[DISPERSIVE, :, None]
-    worst: Floats = np.abs(lag_m / wavelength_m).max(axis=1)
+    """What easing adds to the error of each (place, satellite)."""
+    hz = carrier_hz(sky).T[:2]
+    lag_m = held_back_m[:, NON_DISPERSIVE, None] - dispersion(hz) * held_back_m[:, DISPERSIVE, None]
+    worst: Floats = np.abs(lag_m * (hz / SPEED_OF_LIGHT_M_S)).max(axis=1)
     return worst

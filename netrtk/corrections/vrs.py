@@ -1,5 +1,6 @@
-"""A virtual reference station: the master's observations, moved to another place and corrected."""
+"""Virtual reference stations: a master's observations, moved to other places and corrected."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -7,17 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrtk.corrections.continuity import Continuity
-from netrtk.corrections.follower import Estimate, Follower, Method
-from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
+from netrtk.corrections.estimates import Estimate, Estimates
+from netrtk.corrections.follower import Follower, Method
+from netrtk.corrections.groups import Group, Groups, checked_place_m
+from netrtk.corrections.masters import NO_MASTER
+from netrtk.corrections.synthesis import synthesise
 from netrtk.gnss.arrays import Bools, Floats, Ints
-from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
-from netrtk.gnss.observations import Observations, find
-from netrtk.gnss.ranges import Sites
+from netrtk.gnss.ledger import Ledger
+from netrtk.gnss.observations import Bundle, Observations
 from netrtk.gnss.satellites import satellite_name
-from netrtk.gnss.signals import dispersion
 from netrtk.gnss.station import CodePhaseBiases, Station
-from netrtk.gnss.time import GpsTime
-from netrtk.network.carriers import carriers_of
+from netrtk.network.bases import Basis
 from netrtk.network.reduction import Omission
 from netrtk.network.screening import Reception
 from netrtk.network.state import NetworkState
@@ -43,10 +44,6 @@ class VirtualEpoch:
     estimate: Estimate | None  # None if no corrections were applied
 
     @property
-    def master_observations(self) -> Observations:
-        return self.reception.observations
-
-    @property
     def glonass_biases_m(self) -> CodePhaseBiases:
         """The master's: its biases between GLONASS's channels pass into the virtual station unchanged."""
         return self.master.glonass_biases_m
@@ -58,83 +55,102 @@ class VirtualEpoch:
         return self.reception.omissions() | {satellite_name(s): Omission.UNCERTAIN for s in uncertain}
 
 
+@dataclass(frozen=True, slots=True)
+class VirtualEpochs:
+    """Of the virtual stations that share a master."""
+
+    slots: Ints  # (member,)
+    master: Station
+    reception: Reception
+    bundle: Bundle
+    served: Bools  # (member, row)
+    fallbacks: list[Fallback | None]
+    estimates: Estimates | None
+
+    def member(self, index: int) -> VirtualEpoch:
+        fallback, observations = self.fallbacks[index], self.bundle.member(index).select(self.served[index])
+        estimate = Estimate(self.estimates, index) if self.estimates and not fallback else None
+        return VirtualEpoch(observations, self.master, fallback, self.reception, estimate)
+
+
+class VirtualStations:
+    """Give it the engine's states in order. Each phase is continuous, or its lock time restarts.
+
+    Each station has a slot: a small number that its owner chooses.
+    """
+
+    def __init__(self, method: Method = Method.COLLOCATION) -> None:
+        self._groups, self._follower, self._continuity = Groups(), Follower(method), Continuity()
+        self._had = Ledger(corrections=True)
+        self.masterless: list[int] = []  # the slots that had no master in the last state
+
+    def add(self, slot: int, place_m: Floats, shown_m: Floats) -> None:
+        """The errors are those of `place_m`, though the station may be shown elsewhere."""
+        self._groups.add(slot, place_m, shown_m)
+
+    def remove(self, slot: int) -> None:
+        self._groups.remove(slot)
+
+    def prepare(self, bases: Mapping[int, Basis]) -> None:
+        self._groups.prepare(bases)
+
+    def due(self, state: NetworkState) -> list[Group]:
+        """The groups whose master has something new. Stations that were added or removed count from here on."""
+        groups, receptions = self._groups.in_state(state), state.screened.receptions
+        self.masterless = [slot for group in groups if group.master == NO_MASTER for slot in group.slots.tolist()]
+        return [
+            group
+            for group in groups
+            if group.master != NO_MASTER and (reception := receptions[group.master])
+            if group.past.served is None or reception.sky.time > group.past.served
+        ]
+
+    def observe(self, state: NetworkState, group: Group) -> VirtualEpochs:
+        reception = state.screened.receptions[group.master]
+        assert reception
+        past, slots, master = group.past, group.slots, state.stations[group.master]
+        if past.served is None:
+            self._follower.forget(slots)
+            self._continuity.forget(slots)
+        estimates, fallbacks = self._decide(state, group, reception)
+        corrected = np.array([estimates is not None and fallback is None for fallback in fallbacks])
+        had, new_master = self._had.page(slots), master != past.source
+        self._continuity.restart(slots[(corrected != had["corrections"][:, 0]) | (new_master & ~corrected)])
+        had["corrections"] = corrected[:, None]
+        bundle, served = synthesise(reception, group, estimates, corrected, self._continuity, new_master)
+        group.past = replace(group.past, source=master, served=reception.sky.time)
+        return VirtualEpochs(slots, master, reception, bundle, served, fallbacks, estimates)
+
+    def _decide(
+        self, state: NetworkState, group: Group, reception: Reception
+    ) -> tuple[Estimates | None, list[Fallback | None]]:
+        if self._follower.method is Method.NEAREST:
+            return None, [None] * len(group.slots)
+        offsets_m = group.places_m - state.screened.sites.positions_m[group.master]
+        outside = ((offsets_m**2).sum(axis=1) > OUTSIDE_M**2).tolist()
+        if all(outside) or not reception.checkable:
+            return None, [Fallback.OUTSIDE if far else Fallback.UNCHECKED for far in outside]
+        estimates = self._follower.estimate(state, group, reception)
+        each = zip(outside, estimates.enough.tolist(), strict=True)
+        return estimates, [Fallback.OUTSIDE if far else None if enough else Fallback.UNCERTAIN for far, enough in each]
+
+
+def virtual_station(shown_m: Floats) -> Station:
+    x, y, z = shown_m.tolist()
+    return Station("VRS", (x, y, z), receiver="NETRTK")
+
+
 class VirtualStation:
-    """Give it the engine's states in order. Each phase is continuous, or its lock time restarts."""
+    """One alone."""
 
     def __init__(
         self, position_m: ArrayLike, method: Method = Method.COLLOCATION, shown_m: ArrayLike | None = None
     ) -> None:
-        """The errors are always those of `position_m`, but the station may be shown at another place."""
-        self._follower = Follower(position_m, method)
-        self._shown = self._follower.place if shown_m is None else Sites(np.asarray(shown_m, float)[None])
-        x, y, z = self._shown.positions_m[0].tolist()
-        self.station = Station("VRS", (x, y, z), receiver="NETRTK")
-        self._time: GpsTime | None = None
-        self._master: Station | None = None
-        self._corrected = True
-        self._continuity = Continuity()
+        place_m = checked_place_m(position_m)
+        shown = place_m if shown_m is None else np.asarray(shown_m, float)
+        self.station, self._stations = virtual_station(shown), VirtualStations(method)
+        self._stations.add(0, place_m, shown)
 
     def observe(self, state: NetworkState) -> VirtualEpoch | None:
         """None if the master has nothing new, or there is no master."""
-        reception = self._follower.master(state)
-        if reception is None or (self._time is not None and reception.sky.time <= self._time):
-            return None
-        estimate, fallback = self._decide(state, reception)
-        master, corrected = state.stations[reception.station], estimate is not None
-        if corrected != self._corrected or (master != self._master and not corrected):
-            self._continuity.restart()
-        observations = self._synthesise(reception, estimate, new_master=master != self._master)
-        self._master, self._corrected, self._time = master, corrected, reception.sky.time
-        return VirtualEpoch(observations, master, fallback, reception, estimate)
-
-    def _decide(self, state: NetworkState, reception: Reception) -> tuple[Estimate | None, Fallback | None]:
-        follower = self._follower
-        if follower.method is Method.NEAREST:
-            return None, None
-        if np.linalg.norm(state.screened.sites.positions_m[reception.station] - follower.place.positions_m) > OUTSIDE_M:
-            return None, Fallback.OUTSIDE
-        if not reception.checkable:
-            return None, Fallback.UNCHECKED
-        estimate = follower.estimate(state, reception)
-        return (estimate, None) if estimate.enough else (None, Fallback.UNCERTAIN)
-
-    def _synthesise(self, reception: Reception, estimate: Estimate | None, new_master: bool) -> Observations:
-        reduced, master, sky, followed = reception.reduced, reception.station, reception.sky, reception.followed
-        rows = np.arange(reception.rows.start, reception.rows.stop)
-        if estimate:
-            rows = rows[find(sky.satellites[reduced.column[rows]], estimate.satellites[estimate.trusted])[1]]
-        source, column = reception.observations.select(reduced.source[rows]), reduced.column[rows]
-        source = replace(source, frequency_hz=reduced.frequency_hz[rows])
-        sight = self._shown.sight(sky)
-        rate_m_s = sight.rate_m_s[0, column]
-        # A tag is put on the grid by changing the receiver's clock, which leaves the time of reception as it was.
-        range_m = sight.range_m[0, column] + rate_m_s * reduced.reception_s[master]
-        range_m -= SPEED_OF_LIGHT_M_S * (source.time - sky.time)
-        code_m, phase_m = reduced.code_m[rows], reduced.phase_m[rows] - followed.phase_jump_m[master]
-        if estimate:
-            code_shift_m, phase_shift_m = _shifts_m(estimate, source, column, followed.chosen[rows])
-            code_m, phase_m = code_m + code_shift_m, phase_m + phase_shift_m
-
-        carrier = carriers_of(source.satellites, source.signals)
-        level_m = np.where(carrier >= 0, phase_m - reduced.clock_m[master] - followed.trend_m[column, carrier], np.nan)
-        locks_ns = np.maximum(source.locked_since_ns, followed.slipped_ns[master, column])
-        arcs = replace(source, time=sky.time, locked_since_ns=locks_ns)
-        added_m, since_ns = self._continuity.extend(arcs, level_m, new_master)
-        per_metre = source.frequency_hz / SPEED_OF_LIGHT_M_S
-        return replace(
-            arcs,
-            code_m=code_m + range_m,
-            phase_cycles=(phase_m + added_m + range_m) * per_metre,
-            doppler_hz=source.doppler_hz - (rate_m_s - reception.sight.rate_m_s[master, column]) * per_metre,
-            locked_since_ns=since_ns,
-        )
-
-
-def _shifts_m(estimate: Estimate, source: Observations, column: Ints, chosen: Bools) -> tuple[Floats, Floats]:
-    """What to add to each code and each phase. The master's noise is known only for the signals the network uses."""
-    place, carrier = find(source.satellites, estimate.satellites)[0], carriers_of(source.satellites, source.signals)
-    ionosphere_m = estimate.parts_m[DISPERSIVE, place] * dispersion(source.frequency_hz)
-    common_m = estimate.parts_m[NON_DISPERSIVE, place]
-    code_noise_m = estimate.reception.followed.code_noise_m[estimate.reception.station, column, carrier]
-    phase_noise_m = estimate.master_noise_m[place, carrier]
-    return common_m + ionosphere_m - code_noise_m * chosen, common_m - ionosphere_m - phase_noise_m * (carrier >= 0)
+        return next((self._stations.observe(state, group).member(0) for group in self._stations.due(state)), None)

@@ -12,14 +12,14 @@ from netrtk.network.carriers import CARRIERS, SATELLITES, groups_of
 from netrtk.network.closure import misclosed
 from netrtk.network.levelling import Levels, fixed_integers, level
 from netrtk.network.renewal import renewed
-from netrtk.network.screening import Screened
+from netrtk.network.screening import SIN_URGENT, Screened
 from netrtk.network.topology import Edge, nearest, triangulate
 from netrtk.network.tracks import NO_ARC
 
 # Float ambiguities and the geometry change slowly, so on their account alone the levels are renewed only this often.
 _RENEWAL_S = 60.0
-# A satellite below this is only just rising, and can wait for its baseline's next turn.
-_SIN_URGENT = float(np.sin(np.radians(9.0)))
+# In a large network something changes at every epoch. No filter runs more often than this, and no levelling does.
+_SOONEST_S = 5.0
 
 
 class Ambiguities:
@@ -31,12 +31,13 @@ class Ambiguities:
         self._arcs = np.zeros((0, SATELLITES, CARRIERS), np.int64)
         self._levels: Levels | None = None
         self._levelled_for: object = None
+        self._levelled_ns, self._has_changed = 0, False
 
     def renew(self, count: int, changed: Collection[int]) -> None:
         self._arcs = renewed(self._arcs, count, changed, NO_ARC)
         self._baselines = {edge: b for edge, b in self._baselines.items() if set(edge).isdisjoint(changed)}
         self.misplaced_m = {station: m for station, m in self.misplaced_m.items() if station not in changed}
-        self._membership = self._levels = None
+        self._membership = None
 
     @property
     def _left_out(self) -> frozenset[int]:
@@ -46,31 +47,42 @@ class Ambiguities:
     def solutions(self) -> Mapping[Edge, Solution]:
         return {edge: baseline.solution for edge, baseline in self._baselines.items() if baseline.solution}
 
-    def step(self, screened: Screened, model_of: Callable[[int], ErrorModel], forecaster: Forecaster) -> Levels:
-        """Gives the same object for as long as the levels stay as they are."""
-        self._connect(screened)
-        broken = self._broken(screened)
-        changed = False
+    @property
+    def is_connected(self) -> bool:
+        """False until the first step after a change of stations."""
+        return self._membership is not None
+
+    def step(self, screened: Screened, model_of: Callable[[int], ErrorModel], forecaster: Forecaster) -> None:
+        if self._connect(screened):
+            self._has_changed, self._levelled_ns = True, 0
+        broken = self._broken(screened).tolist()
         for edge, baseline in self._baselines.items():
             if broken[edge[0]] or broken[edge[1]]:
                 baseline.hurry(screened.time)
             if baseline.is_due(screened):
                 before = _fingerprint(baseline.solution)
                 baseline.run(screened, model_of(edge[0]), forecaster)
-                changed |= _fingerprint(baseline.solution) != before
+                self._has_changed |= _fingerprint(baseline.solution) != before
         situation = screened.time.slot(_RENEWAL_S), screened.satellites.tobytes(), screened.arcs.tobytes()
-        if self._levels is None or changed or (self._membership, situation) != self._levelled_for:
+        may_level = not screened.is_fast or screened.has_turn(self._levelled_ns, _SOONEST_S, 0)
+        if may_level and (self._has_changed or situation != self._levelled_for):
             self._blame()
             self._close_triangles(screened)
-            self._levels, self._levelled_for = level(self._believed(), screened), (self._membership, situation)
+            self._levels, self._levelled_for = level(self._believed(), screened), situation
+            self._levelled_ns, self._has_changed = screened.time.ns, False
+
+    def levels(self, screened: Screened) -> Levels:
+        """For the epoch of the last step, or a later one. The same object for as long as they stay as they are."""
+        assert self._levels is not None
+        self._levels = self._levels.on(screened)
         return self._levels
 
-    def _connect(self, screened: Screened) -> None:
-        """A station that is left out leaves the triangulation, and keeps two baselines on which to clear its name."""
+    def _connect(self, screened: Screened) -> bool:
+        """Whether anything has changed. A station that is left out keeps two baselines on which to clear its name."""
         active, positions_m, left_out = screened.active, screened.sites.positions_m, self._left_out
         membership = active.tobytes(), left_out
         if membership == self._membership:
-            return
+            return False
         self._membership = membership
         sound = np.array([s for s in np.flatnonzero(active).tolist() if s not in left_out], np.int64)
         edges = triangulate(positions_m, sound)
@@ -78,11 +90,12 @@ class Ambiguities:
             others = nearest(positions_m, positions_m[station], sound, 2).tolist()
             edges += [(min(station, other), max(station, other)) for other in others]
         self._baselines = {edge: self._baselines.get(edge) or Baseline(edge) for edge in edges}
+        return True
 
     def _broken(self, screened: Screened) -> Bools:
         new = (screened.arcs > self._arcs[:, screened.satellites]).any(axis=2)
         self._arcs[:, screened.satellites] = screened.arcs
-        broken: Bools = np.any(new & (screened.sin_elevation > _SIN_URGENT), axis=1)
+        broken: Bools = np.any(new & (screened.sin_elevation > SIN_URGENT), axis=1)
         return broken
 
     def _believed(self) -> list[Solution]:

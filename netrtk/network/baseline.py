@@ -107,7 +107,7 @@ class Baseline:
     def is_due(self, screened: Screened) -> bool:
         if not (screened.fresh[self.edge[0]] and screened.fresh[self.edge[1]]):
             return False
-        return self._ran is None or screened.time.slot(self._interval_s) > self._ran.slot(self._interval_s)
+        return self._ran is None or screened.has_turn(self._ran.ns, self._interval_s, 7 * self.edge[0] + self.edge[1])
 
     def run(self, screened: Screened, model: ErrorModel, forecaster: Forecaster) -> None:
         arcs = _arcs(screened, self.edge)

@@ -44,3 +44,10 @@ def station_datums(count: int, measured: Sequence[tuple[Edge, float, float]]) ->
     weighted = design.T / (_SHARED_ERRORS * variances)
     covariance = np.linalg.inv(weighted @ design + np.eye(count) / _UNKNOWN_CYCLES2).astype(float)
     return Gaussian(covariance @ (weighted @ cycles), covariance)
+
+
+def widened_datums(datums: Gaussian, count: int) -> Gaussian:
+    """With those of stations that have joined since."""
+    known, widened = len(datums.mean), station_datums(count, [])
+    widened.mean[:known], widened.covariance[:known, :known] = datums.mean, datums.covariance
+    return widened

@@ -1,15 +1,15 @@
 """From the baselines' ambiguities to one ambiguity level for all stations."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from netrtk.gnss.arrays import Floats, Ints
-from netrtk.gnss.satellites import is_glonass
+from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.observations import find
 from netrtk.network.baseline import Solution
-from netrtk.network.carriers import GROUPS, groups_of
-from netrtk.network.channel_biases import GLONASS_GROUPS, station_datums
+from netrtk.network.carriers import CARRIERS, GROUPS, groups_of
+from netrtk.network.channel_biases import GLONASS_GROUPS, station_datums, widened_datums
 from netrtk.network.gaussian import Gaussian
 from netrtk.network.medians import modes
 from netrtk.network.screening import Screened
@@ -25,6 +25,14 @@ class FloatLink:
     cycles: Floats  # (ambiguity,)
     covariance: Floats  # (ambiguity, ambiguity)
 
+    def carried(self, moved: Ints, same: Bools) -> "FloatLink":
+        """Given each signal's new place, or -1, and which arcs (station, new signal) go on."""
+        signals = moved[self.signals]
+        kept = signals >= 0
+        kept[kept] = same[self.edge[0], signals[kept]] & same[self.edge[1], signals[kept]]
+        covariance = self.covariance if kept.all() else self.covariance[kept][:, kept]
+        return FloatLink(self.edge, signals[kept], self.cycles[kept], covariance)
+
 
 @dataclass(frozen=True, slots=True)
 class Levels:
@@ -38,6 +46,29 @@ class Levels:
     island: Ints  # (station, signal), a label
     links: tuple[FloatLink, ...]  # shortest first
     datums: tuple[Gaussian, ...]  # by GLONASS carrier, (station,): the real number that belongs to each of its cycles
+    satellites: Ints  # of the screened epoch
+    arcs: Ints  # (station, signal), for which it holds
+    origin: object = field(default_factory=object)  # shared by all that are carried on from one levelling
+
+    def on(self, screened: Screened) -> "Levels":
+        """Carried on to a later epoch, in which every phase with another arc is an island of its own."""
+        arcs = _flat_arcs(screened)
+        if np.array_equal(self.satellites, screened.satellites) and np.array_equal(self.arcs, arcs):
+            return self
+        columns, found = find(self.satellites, screened.satellites)
+        moved = np.where(found[:, None], columns[:, None] * CARRIERS + np.arange(CARRIERS), -1).ravel()
+        old, new, count = np.flatnonzero(moved >= 0), moved[moved >= 0], len(self.arcs)
+        same, cycles, island = np.zeros(arcs.shape, bool), np.zeros(arcs.shape), np.zeros(arcs.shape, np.int64)
+        same[:count, new] = self.arcs[:, old] == arcs[:count, new]
+        cycles[:count, new], island[:count, new] = self.cycles[:, old], self.island[:, old]
+        island = np.where(same, island, self.island.max(initial=0) + 1 + np.arange(len(arcs))[:, None])
+        links = tuple(link.carried(moved, same) for link in self.links)
+        datums = tuple(widened_datums(each, len(arcs)) for each in self.datums)
+        return Levels(cycles * same, island, links, datums, screened.satellites, arcs, self.origin)
+
+
+def _flat_arcs(screened: Screened) -> Ints:
+    return screened.arcs.reshape(len(screened.arcs), CARRIERS * len(screened.satellites))
 
 
 def fixed_integers(solution: Solution, screened: Screened) -> Floats:
@@ -85,5 +116,5 @@ def level(solutions: Iterable[Solution], screened: Screened) -> Levels:
     island[:, contradicted] = stations
     positions_m = screened.sites.positions_m
     links.sort(key=lambda link: float(np.linalg.norm(positions_m[link.edge[0]] - positions_m[link.edge[1]])))
-    datums = [station_datums(len(stations), each) for each in measured if is_glonass(screened.satellites).any()]
-    return Levels(cycles, island, tuple(links), tuple(datums))
+    datums = [station_datums(len(stations), each) for each in measured]
+    return Levels(cycles, island, tuple(links), tuple(datums), screened.satellites, _flat_arcs(screened))

@@ -67,7 +67,7 @@ class Region:
 
     def learn(self, screened: Screened, levels: Levels, usable: Bools) -> None:
         stations = self.stations[(usable & (screened.age_s <= SIMULTANEOUS_S))[self.stations]]
-        if len(stations) < 2 or not self._is_due(screened.time):
+        if len(stations) < 2 or not self._is_due(screened):
             return
         earlier, self._earlier = self._earlier, screened
         if earlier is None:
@@ -104,12 +104,13 @@ class Region:
         covariance_m2 = max(1.0, self.climate.calibration) * predictor.covariance_m2 + aged_m2 + 1e-8 * np.eye(count)
         return Gaussian(predictor.weights @ lesson.values_m, covariance_m2)
 
-    def _is_due(self, time: GpsTime) -> bool:
+    def _is_due(self, screened: Screened) -> bool:
+        time = screened.time
         if self._started is None or self._earlier is None:
             self._started = time
             return True
         interval_s = next(interval_s for until_s, interval_s in _SCHEDULE_S if time - self._started <= until_s)
-        return time.slot(interval_s) > self._earlier.time.slot(interval_s)
+        return bool(screened.has_turn(self._earlier.time.ns, interval_s, int(self._core[0])))
 
     def _needs_changes(self, stations: Ints, earlier: Screened, screened: Screened) -> bool:
         fixed = len(self._lesson.values_m) if self._lesson else 0

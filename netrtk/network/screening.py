@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,10 @@ HOLD_S = 10.0
 _LONGEST_INTERVAL_S = 60.0
 # Residuals up to this old count as simultaneous: differences of the atmosphere change by under a millimetre.
 SIMULTANEOUS_S = 2.5
+# A satellite below this is only just rising, and can wait for the next turn of its baselines and cells.
+SIN_URGENT = float(np.sin(np.radians(9.0)))
+# Steps of this share of a minute spread any run of numbers evenly over it.
+_GOLDEN_SHARE, _STAGGER_S = 0.618034, 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,6 +111,7 @@ class Screened:
     code_variance_m2: Floats  # (station,), at the zenith
     receptions: tuple[Reception | None, ...]
     misplaced_m: Mapping[int, Floats]  # by station, for coordinates that are wrong by tens of metres or more
+    is_fast: bool  # the epochs are so close that work can be put off until one has gone out, and spread over many
 
     @property
     def time(self) -> GpsTime:
@@ -128,6 +134,12 @@ class Screened:
             self.age_s > SIMULTANEOUS_S, HOLD_S * np.ceil(np.minimum(self.age_s, LONGEST_GAP_S) / HOLD_S), 0.0
         )
 
+    def has_turn(self, last_ns: Ints | int, interval_s: float, number: Ints | int) -> Any:
+        """Whether work that was last done then is due again. In fast data each number has its turn at another time."""
+        shift_ns = (number * _GOLDEN_SHARE % 1 * _STAGGER_S // 1 * self.is_fast) * SECOND_NS
+        length_ns = round(interval_s * SECOND_NS)
+        return (self.time.ns % length_ns + shift_ns) % length_ns < self.time.ns - last_ns
+
     def rays(self, stations: Ints, columns: Ints) -> Rays:
         sites = self.sites
         direction = self.direction[stations, columns]
@@ -148,6 +160,7 @@ class Screener:
         self._receptions: list[Reception | None] = []
         self._misplaced_m: dict[int, Floats] = {}
         self._now = GpsTime(0)
+        self._gaps_s: deque[float] = deque(maxlen=3)  # between the last few epochs
 
     def renew(self, stations: Sequence[Station], indices: Mapping[str, int], changed: Collection[int]) -> None:
         """`indices` names the stations in use, in ascending order. All is forgotten of the changed ones."""
@@ -177,6 +190,8 @@ class Screener:
         return self._snapshot(self._moments[-1])
 
     def _advance(self, time: GpsTime, arrivals: Mapping[int, Observations]) -> None:
+        if self._moments:
+            self._gaps_s.append(time - self._moments[-1].sky.time)
         constellation = self._ephemerides.at(time)
         sky = Sky.of(constellation.orbits, time)
         tracked = np.zeros(SATELLITES, bool)
@@ -251,4 +266,5 @@ class Screener:
             code_variance_m2=tracks.smoother.variance_m2,
             receptions=tuple(self._receptions),
             misplaced_m=dict(self._misplaced_m),
+            is_fast=min(self._gaps_s, default=np.inf) <= SIMULTANEOUS_S,
         )

@@ -11,7 +11,7 @@ from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.ranges import Sky
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import CARRIERS, carrier_hz
-from netrtk.network.state import Cell
+from netrtk.network.layout import Cell
 from netrtk.positioning.guidance import Blend, Expectation, baseline_blend, position_fit
 from netrtk.positioning.single_differences import SingleDifferences
 
@@ -37,7 +37,7 @@ def weigh(cell: Cell, data: SingleDifferences, sky: Sky, remember: bool) -> Netw
     """For the satellites of a sky at the cell's time. With `remember`, the stations' recent past is used too."""
     count, model, residuals = len(sky.satellites), cell.climate.model, cell.residuals
     size, samples = NOISE * count, residuals.samples
-    matrix = collocate(cell, data.place, sky).matrix.reshape(TARGETS * count, -1)
+    matrix = collocate(cell, data.place, sky).reshape(TARGETS * count, -1)
     baseline = baseline_blend(data.place, data.master, cell.screened.sites, sky.satellites)
     both = _error_and_prediction(baseline, cell, matrix[:size])
     covariance_m2, rate_m2_s, coordinates_m2 = both.moments(model, both)
@@ -57,7 +57,7 @@ def weigh(cell: Cell, data: SingleDifferences, sky: Sky, remember: bool) -> Netw
     moments = np.array([atmosphere_m2, changing @ rate_m2_s @ changing.T, coordinates_m2[:size, :size]])
     expectation = Expectation.of(baseline, cell.climate.calibration * moments, noise_m2)
     error = Blend(both.rays, both.dispersive[:size], both.non_dispersive[:size])
-    frame = position_fit(baseline) @ collocate(_of_coordinates(cell), data.place, sky).matrix[NON_DISPERSIVE]
+    frame = position_fit(baseline) @ collocate(_of_coordinates(cell), data.place, sky)[NON_DISPERSIVE]
     return NetworkWeights(cell, data.position_m, matrix, frame, recall, error, expectation)
 
 
@@ -83,8 +83,7 @@ def _recall(fast_m2: Floats, fast_noise_m2: Floats) -> Floats:
 def _error_and_prediction(baseline: Blend, cell: Cell, weights: Floats) -> Blend:
     """Over the baseline's rays followed by the cell's."""
     samples = cell.residuals.samples
-    fields = ("position_m", "height_m", "direction", "station", "satellite")
-    rays = Rays(*(np.concatenate([getattr(each, name) for each in (baseline.rays, samples.rays)]) for name in fields))
+    rays = Rays.joined(baseline.rays, samples.rays)
     to_rays = np.equal.outer(samples.ray, np.arange(len(samples.rays))).astype(float)
     parts = (
         (baseline.dispersive, (weights * samples.dispersion) @ to_rays),

@@ -2,22 +2,26 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
-from netrtk.corrections.follower import Estimate
-from netrtk.corrections.remaining import remaining_errors
+import numpy as np
+
+from netrtk.corrections.estimates import Estimate, Estimates
+from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
+from netrtk.corrections.remaining import remaining_errors_m
 from netrtk.formats.rtcm.announcements import BIAS_MESSAGE, DATE_MESSAGE, encode_date
 from netrtk.formats.rtcm.ephemerides import encode_ephemeris
 from netrtk.formats.rtcm.residuals import RESIDUAL_MESSAGES, encode_residuals
 from netrtk.formats.rtcm.stations import PHYSICAL_MESSAGE, STATION_MESSAGES, encode_physical_station, encode_station
 from netrtk.formats.rtcm.stream import Msm, ObservationEncoder
+from netrtk.gnss.arrays import Bools, Ints
 from netrtk.gnss.datums import FrameChange
 from netrtk.gnss.ephemerides import Constellation
 from netrtk.gnss.observations import EPOCH_GRID_S, Observations
 from netrtk.gnss.orbits import AnyEphemeris
 from netrtk.gnss.satellites import System
 from netrtk.gnss.station import CodePhaseBiases, Station
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import SECOND_NS, GpsTime
 from netrtk.service.selection import Selection
 from netrtk.sources.mountpoint_settings import MountpointSettings
 
@@ -25,6 +29,7 @@ MSM_OF_FORMAT: dict[str, Msm] = {"msm4": 4, "msm5": 5, "msm7": 7, "legacy": "leg
 
 # Steps of this share of an interval spread any run of satellite numbers evenly over it.
 _GOLDEN_SHARE = 0.618034
+_HALF_GRID_NS = round(EPOCH_GRID_S * SECOND_NS / 2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,13 +50,13 @@ class Schedule:
     """Repeats messages by the data's time."""
 
     def __init__(self) -> None:
-        self._sent: dict[Hashable, tuple[int, Hashable]] = {}
+        self._sent: dict[Hashable, tuple[int, object]] = {}
 
-    def is_due(self, what: Hashable, time: GpsTime, interval_s: float, content: Hashable = None) -> bool:
+    def is_due(self, what: Hashable, time: GpsTime, interval_s: int, content: object = None) -> bool:
         """True once in each interval, and whenever the content has changed."""
-        before = self._sent.get(what)
-        self._sent[what] = time.rounded(EPOCH_GRID_S).slot(interval_s), content
-        return self._sent[what] != before
+        now = (time.ns + _HALF_GRID_NS) // (interval_s * SECOND_NS), content
+        before, self._sent[what] = self._sent.get(what), now
+        return now != before
 
 
 class Broadcast:
@@ -59,10 +64,18 @@ class Broadcast:
 
     def __init__(self, profile: MountpointSettings, frame_change: FrameChange | None = None) -> None:
         self._profile, self._frame_change = profile, frame_change
-        self._selection, self._encoder = Selection(profile), ObservationEncoder(MSM_OF_FORMAT[profile.format])
         self._station_messages = station_messages(profile)
         self.schedule = Schedule()
+        self._base: Base | None = None
         self.description = b""  # of the latest epoch's base
+
+    @cached_property
+    def selection(self) -> Selection:
+        return Selection(self._profile)
+
+    @cached_property
+    def _encoder(self) -> ObservationEncoder:
+        return ObservationEncoder(MSM_OF_FORMAT[self._profile.format])
 
     def describe(self, base: Base) -> bytes:
         station, numbers = _in_frame(base.station, self._frame_change), self._station_messages
@@ -76,22 +89,38 @@ class Broadcast:
 
     def encode(self, base: Base, observations: Observations, estimate: Estimate | None = None) -> bytes:
         """One epoch's frames, or none between intervals. A rover solves on the observations, so they come last."""
-        profile, time, is_due = self._profile, observations.time, self.schedule.is_due
-        if profile.interval_s and not is_due("observations", time, profile.interval_s):
+        if not self.is_due(time := observations.time):
             return b""
-        self.description = self.describe(base)
+        frames = self.preamble(base, time)
+        if estimate and self.wants_errors(base, time, estimate.trusted):
+            ids, places = np.array([[base.station_id], [estimate.place]])
+            frames += encode_errors(self._profile, ids, time, estimate.among, places)[0]
+        return frames + self._encoder.encode(base.station, base.station_id, self.selection.of(observations))
+
+    def is_due(self, time: GpsTime) -> bool:
+        """Whether this epoch goes out. Ask once."""
+        interval_s = self._profile.interval_s
+        return not interval_s or self.schedule.is_due("observations", time, interval_s)
+
+    def preamble(self, base: Base, time: GpsTime) -> bytes:
+        """The station messages and the date, when they are due."""
+        profile, is_due = self._profile, self.schedule.is_due
+        if base is not self._base:
+            self._base, self.description = base, self.describe(base)
         frames = self.description * is_due("station", time, profile.station_interval_s, self.description)
         if profile.date_interval_s and is_due(DATE_MESSAGE, time, profile.date_interval_s, base.station_id):
             frames += encode_date(base.station_id, time)
-        if estimate and is_due("errors", time, profile.network_interval_s, (base, estimate.trusted.tobytes())):
-            frames += self._errors(base.station_id, time, estimate)
-        return frames + self._encoder.encode(base.station, base.station_id, self._selection.of(observations))
+        return frames
 
-    def ephemerides(self, constellation: Constellation, observations: Observations) -> bytes:
-        """Those of the satellites in view: at once when new, and then in turn, so that no epoch carries them all."""
+    def wants_errors(self, base: Base, time: GpsTime, trusted: Bools) -> bool:
+        """Ask once an epoch."""
+        return self.schedule.is_due("errors", time, self._profile.network_interval_s, (base, trusted.tobytes()))
+
+    def ephemerides(self, constellation: Constellation, time: GpsTime, satellites: Ints) -> bytes:
+        """Those of these satellites: at once when new, and then in turn, so that no epoch carries them all."""
         if not (interval_s := self._profile.ephemeris_interval_s):
             return b""
-        in_view, time = set(self._selection.of(observations).satellites.tolist()), observations.time
+        in_view = set(satellites.tolist())
         return b"".join(
             _ephemeris_frame(each)
             for each in constellation.ephemerides
@@ -101,10 +130,14 @@ class Broadcast:
             )
         )
 
-    def _errors(self, station_id: int, time: GpsTime, estimate: Estimate) -> bytes:
-        errors = remaining_errors(estimate)
-        deviations = errors.stations, errors.satellites, errors.non_dispersive_m, errors.dispersive_m
-        return b"".join(encode_residuals(s, station_id, time, *deviations) for s in error_systems(self._profile))
+
+def encode_errors(
+    profile: MountpointSettings, station_ids: Ints, time: GpsTime, estimates: Estimates, places: Ints
+) -> list[bytes]:
+    """The remaining errors at these places."""
+    outlook, errors_m = estimates.outlook, remaining_errors_m(estimates)[places]
+    sent = outlook.sky.satellites, estimates.trusted[places], errors_m[:, NON_DISPERSIVE], errors_m[:, DISPERSIVE]
+    return encode_residuals(error_systems(profile), station_ids, time, outlook.weights.cell.stations, *sent)
 
 
 def station_messages(profile: MountpointSettings) -> tuple[int, ...]:

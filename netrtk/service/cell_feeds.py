@@ -10,7 +10,7 @@ from netrtk.formats.rtcm.fkp import GRADIENT_MESSAGES, encode_gradients
 from netrtk.formats.rtcm.mac import COMBINED_MESSAGES, DIFFERENCE_MESSAGES, SPLIT_MESSAGES
 from netrtk.gnss.station import Station
 from netrtk.network.state import NetworkState
-from netrtk.service.feed import Feed, Served
+from netrtk.service.feed import SeparateFeed, Served
 from netrtk.sources.mountpoint_settings import MountpointSettings
 
 
@@ -22,7 +22,7 @@ def cell_messages(profile: MountpointSettings) -> list[int]:
     return [number for number in numbers if DIFFERENCE_MESSAGES[number].letter in profile.letters]
 
 
-class _CellFeed(Feed):
+class _CellFeed(SeparateFeed):
     """The cell is the operator's, or else follows the rover as rarely as a virtual station does."""
 
     _cell: CellChoice | None = None
@@ -72,7 +72,7 @@ class MacFeed(_CellFeed):
         return epoch
 
     def _network_frames(self, served: Served) -> bytes:
-        epoch, id_of, is_due, frames = self._epoch, self._roster.ids.real, self._broadcast.schedule.is_due, b""
+        epoch, id_of, is_due, frames = self._epoch, self._roster.ids.real, self.broadcast.schedule.is_due, b""
         if epoch is None or served.fallback:
             return frames
         if is_due("offsets", epoch.time, self._profile.station_interval_s, epoch.cell):
@@ -99,7 +99,7 @@ class FkpFeed(_CellFeed):
         if (
             not epoch
             or served.fallback
-            or not self._broadcast.schedule.is_due("gradients", epoch.time, interval_s, served.base)
+            or not self.broadcast.schedule.is_due("gradients", epoch.time, interval_s, served.base)
         ):
             return b""
         return encode_gradients(served.base.station_id, epoch.time, epoch.gradients, cell_messages(self._profile))

@@ -1,17 +1,15 @@
 """What every kind of stream has in common. A feed turns the network's states into bytes, and knows no socket."""
 
+import logging
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-import numpy as np
-
-from netrtk.corrections.follower import Estimate
 from netrtk.corrections.masters import choose_master
 from netrtk.corrections.vrs import OUTSIDE_M, Fallback
 from netrtk.formats.rtcm.text import TEXT_MESSAGE, encode_text
-from netrtk.gnss.arrays import Floats
+from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.observations import Observations
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
@@ -20,6 +18,8 @@ from netrtk.service.broadcast import Base, Broadcast
 from netrtk.service.freshness import IsFresh, always_fresh
 from netrtk.service.offers import Offer
 from netrtk.service.roster import Roster
+
+log = logging.getLogger(__name__)
 
 # Up to here a station's codes still help a rover to the metre. Beyond, they see other satellites and another sky.
 REACH_M = 1_000e3
@@ -46,75 +46,79 @@ class Status:
     station_id: int | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Served:
-    """What a kind of stream makes of one state."""
-
-    base: Base
-    observations: Observations
-    fallback: Fallback | None = None
-    estimate: Estimate | None = None
-
-
 class Feed(ABC):
-    """Give it the engine's states in order."""
-
-    def __init__(self, offer: Offer, roster: Roster) -> None:
-        self._profile, self._frame_change, self._roster = offer.profile, offer.frame_change, roster
-        self._broadcast = Broadcast(self._profile, self._frame_change)
+    def __init__(self, offer: Offer, roster: Roster, label: str) -> None:
+        self._profile, self._frame_change, self._roster, self._label = offer.profile, offer.frame_change, roster, label
+        self.broadcast = Broadcast(self._profile, self._frame_change)
         self.place_m: Floats | None = None  # the latest that could be
         self.doubts_position = False  # the rover's latest cannot be
         self.status = Status()
+        self._noted: tuple[Base, Fallback | None] | None = None  # while the status holds
+        self._warned: set[str] = set()
 
     def locate(self, place_m: Floats) -> None:
-        self.place_m, self.doubts_position = place_m, False
+        self.place_m, self.doubts_position, self._noted = place_m, False, None
 
     def restart(self) -> None:
         """For data whose time has gone back."""
-        self._broadcast = Broadcast(self._profile, self._frame_change)
+        self.broadcast = Broadcast(self._profile, self._frame_change)
         self._forget()
 
     def greeting(self, state: NetworkState | None) -> bytes:
         """The station messages for a newcomer, as far as they are known. `state` is the latest."""
-        if self._obstacle():
+        if self.obstacle():
             return b""
-        if self._broadcast.description:
-            return self._broadcast.description
+        if self.broadcast.description:
+            return self.broadcast.description
         base = self._first_base(state)
-        return self._broadcast.describe(base) if base else b""
+        return self.broadcast.describe(base) if base else b""
 
-    def frames(self, state: NetworkState, is_fresh: IsFresh = always_fresh) -> bytes:
-        if self._obstacle():
-            return self.notice(state.time)
-        served = self._serve(state)
-        if served is None:
-            return b"" if self._master(state) else self._wait(Waiting.NO_STATION, state.time)
-        if not is_fresh(served.observations):
-            return self._wait(Waiting.STALE, state.time)
-        base, master = served.base, (served.base.physical or served.base).station
-        self.status = Status(None, served.fallback, master.name, self._distance_m(master), base.station_id)
-        if not (frames := self._broadcast.encode(base, served.observations, served.estimate)):
-            return b""
-        frames += self._network_frames(served) + self._text(state.time)
-        if self._profile.ephemeris_interval_s:
-            frames += self._broadcast.ephemerides(self._roster.ephemerides.at(state.time), served.observations)
-        return frames
+    def obstacle(self) -> Waiting | None:
+        """Why no state could serve it."""
+        if self.place_m is not None:
+            return Waiting.TOO_FAR if self._roster.nearest_distance_m(self.place_m) > REACH_M else None
+        if self._profile.is_fixed:
+            return None
+        return Waiting.IMPOSSIBLE if self.doubts_position else Waiting.NO_POSITION
 
     def notice(self, time: GpsTime) -> bytes:
-        """For a stream that no state could serve: the text that says why, when it is due."""
-        obstacle = self._obstacle()
-        return self._wait(obstacle, time) if obstacle else b""
+        """For a stream with an obstacle: the text that names it, when that is due."""
+        obstacle = self.obstacle()
+        return self.wait(obstacle, time) if obstacle else b""
 
-    @abstractmethod
-    def _serve(self, state: NetworkState) -> Served | None:
-        """None if the master has nothing new, or there is no master."""
+    def wait(self, reason: Waiting, time: GpsTime) -> bytes:
+        """For an epoch without observations: the text that says why, when it is due."""
+        self.status, self._noted = replace(self.status, waiting=reason, fallback=None), None
+        if reason is Waiting.TOO_FAR:
+            self._warn("no data", reason)
+        return self._text(time)
+
+    def closing(self, state: NetworkState, time: GpsTime, satellites: Ints, sent: Bools | Ints) -> bytes:
+        """What follows the observations of these satellites."""
+        if not self._profile.ephemeris_interval_s:
+            return self._text(state.time)
+        constellation = self._roster.ephemerides.at(state.time)
+        return self._text(state.time) + self.broadcast.ephemerides(constellation, time, satellites[sent])
 
     @abstractmethod
     def _forget(self) -> None:
         """All that it has of earlier states."""
 
-    def _network_frames(self, served: Served) -> bytes:
-        return b""
+    def _note(self, base: Base, fallback: Fallback | None) -> None:
+        """It has observations of this base."""
+        if self._noted == (base, fallback):
+            return
+        master, before, self._noted = (base.physical or base).station, self.status, (base, fallback)
+        self.status = Status(None, fallback, master.name, self._distance_m(master), base.station_id)
+        if self._profile.kind != "vrs" and master.name != before.master:
+            log.info("%s gets station %r", self._label, master.name)
+        if fallback:
+            self._warn(f"station {master.name!r} without corrections", fallback)
+
+    def _warn(self, what: str, reason: str) -> None:
+        if reason not in self._warned:
+            self._warned.add(reason)
+            log.warning("%s gets %s: %s", self._label, what, reason)
 
     def _master(self, state: NetworkState) -> Station | None:
         """The one that a new stream would get."""
@@ -135,23 +139,12 @@ class Feed(ABC):
         return (self._distance_m(master) or 0.0) > OUTSIDE_M
 
     def _has_moved(self, from_m: Floats) -> bool:
-        return self.place_m is not None and bool(np.linalg.norm(self.place_m - from_m) > 1000 * self._profile.move_km)
-
-    def _obstacle(self) -> Waiting | None:
-        if self.place_m is not None:
-            return Waiting.TOO_FAR if self._roster.nearest_distance_m(self.place_m) > REACH_M else None
-        if self._profile.is_fixed:
-            return None
-        return Waiting.IMPOSSIBLE if self.doubts_position else Waiting.NO_POSITION
-
-    def _wait(self, reason: Waiting, time: GpsTime) -> bytes:
-        self.status = replace(self.status, waiting=reason, fallback=None)
-        return self._text(time)
+        return self.place_m is not None and math.dist(self.place_m, from_m) > 1000 * self._profile.move_km
 
     def _text(self, time: GpsTime) -> bytes:
         status = self.status
         reason = status.waiting or status.fallback or (Waiting.IMPOSSIBLE if self.doubts_position else None)
-        is_due = self._broadcast.schedule.is_due("text", time, self._profile.station_interval_s, reason)
+        is_due = self.broadcast.schedule.is_due("text", time, self._profile.station_interval_s, reason)
         if not (reason and is_due) or TEXT_MESSAGE in self._profile.omit:
             return b""
         if status.waiting:
@@ -162,3 +155,37 @@ class Feed(ABC):
         else:
             text = f"An earlier position is used: {reason}."
         return encode_text(status.station_id or 0, time, text)
+
+
+@dataclass(frozen=True, slots=True)
+class Served:
+    """What a kind of stream makes of one state."""
+
+    base: Base
+    observations: Observations
+    fallback: Fallback | None = None
+
+
+class SeparateFeed(Feed):
+    """One that computes its own frames. Give it the engine's states in order."""
+
+    def frames(self, state: NetworkState, is_fresh: IsFresh = always_fresh) -> bytes:
+        if self.obstacle():
+            return self.notice(state.time)
+        served = self._serve(state)
+        if served is None:
+            return b"" if self._master(state) else self.wait(Waiting.NO_STATION, state.time)
+        if not is_fresh(served.observations):
+            return self.wait(Waiting.STALE, state.time)
+        self._note(served.base, served.fallback)
+        if not (frames := self.broadcast.encode(served.base, served.observations)):
+            return b""
+        own, rows = served.observations, self.broadcast.selection.rows(served.observations)
+        return frames + self._network_frames(served) + self.closing(state, own.time, own.satellites, rows)
+
+    @abstractmethod
+    def _serve(self, state: NetworkState) -> Served | None:
+        """None if the master has nothing new, or there is no master."""
+
+    def _network_frames(self, served: Served) -> bytes:
+        return b""

@@ -8,13 +8,13 @@ from netrtk.gnss.arrays import Floats
 from netrtk.gnss.time import GpsTime
 from netrtk.network.screening import Reception
 from netrtk.network.state import NetworkState
-from netrtk.service.feed import Feed, Served
+from netrtk.service.feed import SeparateFeed, Served
 
 # A change costs the rover its fix, while this much more baseline costs it a few millimetres.
 HYSTERESIS_M = 2_000.0
 
 
-class NearestFeed(Feed):
+class NearestFeed(SeparateFeed):
     """A rover keeps its station until that fails, or another is clearly nearer."""
 
     _station: int | None = None

@@ -2,8 +2,9 @@
 
 import asyncio
 import logging
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Protocol
@@ -13,26 +14,25 @@ from caster.gga import Position
 from caster.sessions import Session
 from caster.sourcetable import Stream
 from netrtk.gnss.time import GpsTime
+from netrtk.network.bases import Basis
 from netrtk.network.state import NetworkState
 from netrtk.service.cell_feeds import FkpFeed, MacFeed
-from netrtk.service.feed import Feed, Status, Waiting
+from netrtk.service.feed import Feed, Status
+from netrtk.service.feeds import Feeds, Job, SeparateFeeds
 from netrtk.service.freshness import IsFresh
 from netrtk.service.listing import describe_offer
 from netrtk.service.nearest_feed import NearestFeed
 from netrtk.service.offers import Offer
 from netrtk.service.roster import Roster
-from netrtk.service.vrs_feed import VrsFeed
+from netrtk.service.vrs_feeds import VrsFeeds
 
 log = logging.getLogger(__name__)
 
-FEEDS: dict[str, type[VrsFeed | MacFeed | FkpFeed | NearestFeed]] = {
-    "vrs": VrsFeed,
-    "mac": MacFeed,
-    "fkp": FkpFeed,
-    "nearest": NearestFeed,
-}
+_SEPARATE: dict[str, type[MacFeed | FkpFeed | NearestFeed]] = {"mac": MacFeed, "fkp": FkpFeed, "nearest": NearestFeed}
 # A rover that has a fix sends it within this of our reply.
 _FIRST_GGA_S = 1.5
+# The event loop gets a turn after this long, to take in data and logins.
+_TURN_S = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,25 +46,9 @@ class Listener(Protocol):
     def send(self, frames: bytes) -> None: ...
 
 
-class _Watched:
-    """A feed whose changes are logged."""
-
-    def __init__(self, offer: Offer, roster: Roster, label: str) -> None:
-        self.feed: Feed = FEEDS[offer.profile.kind](offer, roster)
-        self._label, self._names_masters = label, offer.profile.kind != "vrs"
-        self._warned: set[str] = set()
-
-    def frames(self, state: NetworkState, is_fresh: IsFresh) -> bytes:
-        before, frames, now = self.feed.status, self.feed.frames(state, is_fresh), self.feed.status
-        if self._names_masters and now.master != before.master:
-            log.info("%s gets station %r", self._label, now.master)
-        if now.fallback and now.fallback not in self._warned:
-            self._warned.add(now.fallback)
-            log.warning("%s gets station %r without corrections: %s", self._label, now.master, now.fallback)
-        if now.waiting is Waiting.TOO_FAR and now.waiting not in self._warned:
-            self._warned.add(now.waiting)
-            log.warning("%s gets no data: %s", self._label, now.waiting)
-        return frames
+def feeds_of(offer: Offer, roster: Roster) -> Feeds:
+    kind = offer.profile.kind
+    return VrsFeeds(offer, roster) if kind == "vrs" else SeparateFeeds(_SEPARATE[kind], offer, roster)
 
 
 class NetworkMountpoint(ABC):
@@ -83,7 +67,10 @@ class NetworkMountpoint(ABC):
 
     @abstractmethod
     async def publish(self, state: NetworkState, is_fresh: IsFresh) -> None:
-        """Lets the event loop run after each feed, and rovers may come and go meanwhile."""
+        """Lets the event loop run now and then, and rovers may come and go meanwhile."""
+
+    def prepare(self, bases: Mapping[int, Basis]) -> None:  # noqa: B027
+        """As `Feeds.prepare`."""
 
 
 class LocatedMountpoint(NetworkMountpoint):
@@ -91,45 +78,64 @@ class LocatedMountpoint(NetworkMountpoint):
 
     def __init__(self, offer: Offer, roster: Roster) -> None:
         super().__init__(offer, roster)
-        self._feeds: dict[Connection, _Watched] = {}
+        self._feeds = feeds_of(offer, roster)
+        self._feed_of: dict[Connection, Feed] = {}
+        self._rover_of: dict[Feed, Connection] = {}
 
     def rovers(self) -> Iterator[RoverStatus]:
-        return (RoverStatus(rover.session, watched.feed.status) for rover, watched in self._feeds.items())
+        return (RoverStatus(rover.session, feed.status) for rover, feed in self._feed_of.items())
 
     def join(self, rover: Connection) -> None:
-        self._feeds[rover] = _Watched(self.offer, self._roster, rover.label)
+        feed = self._feed_of[rover] = self._feeds.open(rover.label)
+        self._rover_of[feed] = rover
         asyncio.get_running_loop().call_later(_FIRST_GGA_S, self._remind, rover)
 
     def locate(self, rover: Connection, position: Position) -> None:
-        feed = self._feeds[rover].feed
+        feed = self._feed_of[rover]
         is_first = feed.place_m is None
         feed.locate(self._roster.place_m(position))
         if is_first:
             rover.send(feed.greeting(self._roster.state))
 
     def leave(self, rover: Connection) -> None:
-        del self._feeds[rover]
+        del self._rover_of[feed := self._feed_of.pop(rover)]
+        self._feeds.close(feed)
 
     def restart(self) -> None:
-        for watched in self._feeds.values():
-            watched.feed.restart()
+        self._feeds.restart()
 
     async def publish(self, state: NetworkState, is_fresh: IsFresh) -> None:
-        for rover in list(self._feeds):
-            if watched := self._feeds.get(rover):
-                watched.feed.doubts_position = rover.is_misplaced
-                try:
-                    rover.send(watched.frames(state, is_fresh))
-                except Exception:
-                    log.exception("%s is dropped after an internal error", rover.label)
-                    rover.drop()
+        paused_s = time.monotonic()
+        for job in self._feeds.jobs(state, is_fresh):
+            self._run(job)
+            if time.monotonic() - paused_s > _TURN_S:
                 await asyncio.sleep(0)
+                paused_s = time.monotonic()
+
+    def prepare(self, bases: Mapping[int, Basis]) -> None:
+        self._feeds.prepare(bases)
+
+    def _run(self, job: Job) -> None:
+        rovers = [self._rover_of.get(feed) for feed in job.feeds]
+        for feed, rover in zip(job.feeds, rovers, strict=True):
+            feed.doubts_position = rover is not None and rover.is_misplaced
+        try:
+            frames = job.frames()
+        except Exception:
+            present = [rover for rover in rovers if rover]
+            log.exception("Dropped after an internal error: %s", ", ".join(rover.label for rover in present))
+            for rover in present:
+                rover.drop()
+            return
+        for rover, own in zip(rovers, frames, strict=True):
+            if rover:
+                rover.send(own)
 
     def _remind(self, rover: Connection) -> None:
         """Epochs may be far apart, or not come at all."""
-        if watched := self._feeds.get(rover):
-            watched.feed.doubts_position = rover.is_misplaced
-            rover.send(watched.feed.notice(self._roster.state.time if self._roster.state else _now()))
+        if feed := self._feed_of.get(rover):
+            feed.doubts_position = rover.is_misplaced
+            rover.send(feed.notice(self._roster.state.time if self._roster.state else _now()))
 
 
 class FixedMountpoint(NetworkMountpoint):
@@ -138,15 +144,15 @@ class FixedMountpoint(NetworkMountpoint):
     def __init__(self, offer: Offer, roster: Roster) -> None:
         super().__init__(offer, roster)
         self._listeners: set[Listener] = set()
-        self._watched: _Watched | None = None
+        self._running: tuple[Feeds, Feed] | None = None
 
     def rovers(self) -> Iterator[RoverStatus]:
-        status = self._watched.feed.status if self._watched else Status()
+        status = self._running[1].status if self._running else Status()
         return (RoverStatus(each.session, status) for each in self._listeners if isinstance(each, Connection))
 
     def join(self, rover: Listener) -> None:
         self._listeners.add(rover)
-        rover.send(self._running().feed.greeting(self._roster.state))
+        rover.send(self._started()[1].greeting(self._roster.state))
 
     def locate(self, rover: Connection, position: Position) -> None:
         """The stream is the same wherever the rover is."""
@@ -154,31 +160,37 @@ class FixedMountpoint(NetworkMountpoint):
     def leave(self, rover: Listener) -> None:
         self._listeners.remove(rover)
         if not self._listeners:
-            self._watched = None
+            self._running = None
 
     def restart(self) -> None:
-        if self._watched:
-            self._watched.feed.restart()
+        if self._running:
+            self._running[0].restart()
 
     async def publish(self, state: NetworkState, is_fresh: IsFresh) -> None:
         if not self._listeners:
             return
         try:
-            frames = self._running().frames(state, is_fresh)
+            frames = b"".join(own for job in self._started()[0].jobs(state, is_fresh) for own in job.frames())
         except Exception:
             log.exception("Mountpoint %s starts afresh after an internal error", self.offer.name)
-            self._watched, frames = None, b""
+            self._running, frames = None, b""
         for listener in self._listeners:
             listener.send(frames)
         await asyncio.sleep(0)
 
-    def _running(self) -> _Watched:
+    def prepare(self, bases: Mapping[int, Basis]) -> None:
+        if running := self._running:
+            running[0].prepare(bases)
+
+    def _started(self) -> tuple[Feeds, Feed]:
         """A place without a height waits for the first station, whose height it may take."""
-        self._watched = self._watched or _Watched(self.offer, self._roster, f"Mountpoint {self.offer.name}")
-        feed, position = self._watched.feed, self.offer.position
+        if self._running is None:
+            feeds = feeds_of(self.offer, self._roster)
+            self._running = feeds, feeds.open(f"Mountpoint {self.offer.name}")
+        feed, position = self._running[1], self.offer.position
         if position and feed.place_m is None and (position.height_m is not None or self._roster.state):
             feed.locate(self._roster.place_m(position))
-        return self._watched
+        return self._running
 
 
 def _now() -> GpsTime:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netrtk.gnss.arrays import Bools
+from netrtk.gnss.arrays import Bools, Ints
 from netrtk.gnss.observations import Observations
 from netrtk.gnss.satellites import SYSTEM_LETTERS, System, systems_of
 from netrtk.gnss.signals import SIGNAL_COUNT, signal_code, signal_number
@@ -30,9 +30,12 @@ class Selection:
             self._allowed[SYSTEM_LETTERS.index(letter), named or slice(None)] = True
 
     def of(self, observations: Observations) -> Observations:
-        allowed = self._allowed[systems_of(observations.satellites), observations.signals]
-        chosen = observations if allowed.all() else observations.select(allowed)
-        return chosen.select(_first_carriers(chosen, self._carriers)) if self._carriers else chosen
+        rows = self.rows(observations)
+        return observations if len(rows) == len(observations.satellites) else observations.select(rows)
+
+    def rows(self, observations: Observations) -> Ints:
+        rows = np.flatnonzero(self._allowed[systems_of(observations.satellites), observations.signals])
+        return rows[_first_carriers(observations.select(rows), self._carriers)] if self._carriers else rows
 
 
 def _first_carriers(observations: Observations, count: int) -> Bools:

@@ -1,8 +1,11 @@
 """The service: epochs go in, and every rover gets its stream."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
+from functools import partial
+from typing import TypeVar
 
 from caster.server import Caster
 from caster.sourcetable import mountpoint_name
@@ -15,13 +18,16 @@ from netrtk.service.binding import open_port, require_loopback
 from netrtk.service.feed import Status
 from netrtk.service.forwarding import Forwarder
 from netrtk.service.freshness import IsFresh, always_fresh
-from netrtk.service.network_mountpoints import FixedMountpoint, LocatedMountpoint, RoverStatus
+from netrtk.service.load import Load
+from netrtk.service.network_mountpoints import FixedMountpoint, LocatedMountpoint, NetworkMountpoint, RoverStatus
 from netrtk.service.offers import Offer, default_offers
 from netrtk.service.position_mountpoint import PositionMountpoint, Turns
 from netrtk.service.relay import Relay
 from netrtk.service.roster import Roster
 from netrtk.service.station_mountpoint import RelayMountpoint, StationMountpoint
 from netrtk.sources.settings import NETWORK_MOUNTPOINTS
+
+_T = TypeVar("_T")
 
 
 class Service:
@@ -33,7 +39,9 @@ class Service:
     def __init__(self, engine: Engine, stations: Iterable[Station], caster: Caster | None = None) -> None:
         self.engine, self.caster, self._has_logins = engine, caster or Caster(), caster is not None
         self.after_step: Callable[[NetworkState], None] = lambda state: None  # the engine is at rest meanwhile
-        self._stepping: asyncio.Task[NetworkState] | None = None
+        self._stepping: asyncio.Task[object] | None = None
+        self.load = Load()
+        self.caster.overload = self.load.refusal
         self.stations: tuple[Station, ...] = ()
         self.disabled: frozenset[str] = frozenset()  # the engine gets nothing of them; their own mountpoints go on
         self.relays: dict[str, Relay] = {}  # by station; one that has none is served from its epochs
@@ -120,6 +128,7 @@ class Service:
 
     async def push(self, epoch: Epoch, is_fresh: IsFresh = always_fresh) -> None:
         """Serves one epoch; await each before the next. The engine runs in a thread, so rovers are still answered."""
+        started_s = time.monotonic()
         for name, observations in epoch.observations.items():
             if name in self._real and is_fresh(observations):
                 self._real[name].publish(observations)
@@ -127,16 +136,21 @@ class Service:
             epoch.time, {name: each for name, each in epoch.observations.items() if name not in self.disabled}
         )
         with self._turns.held_back():
-            self._stepping = asyncio.create_task(asyncio.to_thread(self.engine.step, epoch))
-            self._roster.state = state = await asyncio.shield(self._stepping)
+            self._roster.state = state = await self._in_thread(partial(self.engine.step, epoch))
             for mountpoint in list(self._network.values()):
                 await mountpoint.publish(state, is_fresh)
         self.after_step(state)
+        await self._in_thread(partial(_work_ahead, self.engine, list(self._network.values())))
+        self.load.note(epoch.time, time.monotonic() - started_s)
 
     async def idle(self) -> None:
         """Waits for the engine, which goes on in its thread when `push` is cancelled."""
         if self._stepping:
             await asyncio.wait([self._stepping])
+
+    async def _in_thread(self, work: Callable[[], _T]) -> _T:
+        self._stepping = task = asyncio.create_task(asyncio.to_thread(work))
+        return await asyncio.shield(task)
 
     def _mountpoint(self, offer: Offer) -> LocatedMountpoint | FixedMountpoint | PositionMountpoint:
         if offer.profile.kind == "position":
@@ -167,6 +181,13 @@ class Service:
 
     def _tracked_systems(self) -> set[System]:
         return {system for mountpoint in self._real.values() for system in mountpoint.systems}
+
+
+def _work_ahead(engine: Engine, mountpoints: Iterable[NetworkMountpoint]) -> None:
+    """All that no rover is waiting for."""
+    bases = engine.catch_up()
+    for mountpoint in mountpoints:
+        mountpoint.prepare(bases)
 
 
 def _mountpoint_name(station: Station, others: Iterable[str]) -> str:

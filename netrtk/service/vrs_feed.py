@@ -1,14 +1,16 @@
-"""The stream of a virtual reference station."""
+"""Where one rover's virtual reference station stands, and what the rover is told of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from netrtk.corrections.remaining import matching_distance_m, set_off_m
-from netrtk.corrections.vrs import OUTSIDE_M, VirtualEpoch, VirtualStation
+from netrtk.corrections.vrs import OUTSIDE_M, Fallback, VirtualEpoch, VirtualEpochs, VirtualStation, virtual_station
 from netrtk.gnss.arrays import Floats
+from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
 from netrtk.network.state import NetworkState
 from netrtk.service.broadcast import Base
-from netrtk.service.feed import Feed, Served
+from netrtk.service.feed import Feed
 from netrtk.service.offers import Offer
 from netrtk.service.roster import Roster
 
@@ -17,9 +19,9 @@ _OFFSET_LIFE_S, _OFFSET_FACTOR, _OFFSET_SLACK_M = 900.0, 2.0, 1000.0
 
 
 @dataclass(frozen=True, slots=True)
-class _Placement:
+class Placement:
     place_m: Floats  # for which the errors are predicted
-    vrs: VirtualStation
+    station: Station
     station_id: int
     offset: tuple[float, GpsTime] | None = None  # how far it is set off, and since when
 
@@ -27,63 +29,75 @@ class _Placement:
 class VrsFeed(Feed):
     """The station stays until the rover is far from it, and then moves under a new id."""
 
-    def __init__(self, offer: Offer, roster: Roster) -> None:
-        super().__init__(offer, roster)
-        self._placement: _Placement | None = None
+    def __init__(self, offer: Offer, roster: Roster, label: str, on_move: Callable[["VrsFeed"], object]) -> None:
+        super().__init__(offer, roster, label)
+        self._on_move = on_move
+        self._wanted: Placement | None = None
+        self._placement: Placement | None = None  # the one that is being computed
+        self._base: tuple[tuple[Station, Fallback | None], Base] | None = None  # and what it was made for
+
+    def locate(self, place_m: Floats) -> None:
+        super().locate(place_m)
+        if self._wanted is None or self._has_moved(self._wanted.place_m):
+            self._place(place_m)
+
+    def settle(self) -> Placement | None:
+        """From now on it is served from where it has last been placed."""
+        self._placement, self._base = self._wanted, None
+        return self._placement
+
+    def base_for(self, epochs: VirtualEpochs, member: int) -> Base | None:
+        """What its observations of this epoch go out as. None if they do not."""
+        fallback, placement = epochs.fallbacks[member], self._placement
+        if placement is None or (fallback is Fallback.OUTSIDE and self.obstacle()):
+            return None
+        if self._profile.offset_ppm and not fallback and self._sets_off(placement, epochs.member(member)):
+            return None
+        if self._base is None or self._base[0] != (epochs.master, fallback):
+            self._base = (
+                (epochs.master, fallback),
+                self._real(epochs.master) if fallback else self._virtual(placement, epochs.master),
+            )
+        self._note(self._base[1], fallback)
+        return self._base[1] if self.broadcast.is_due(epochs.bundle.time) else None
 
     def _forget(self) -> None:
-        if self._placement:
-            self._place(self._placement.place_m)
+        if self._wanted:
+            self._place(self._wanted.place_m)
 
     def _first_base(self, state: NetworkState | None) -> Base | None:
-        if self.place_m is None:
+        if self.place_m is None or self._wanted is None:
             return None
         if self._roster.nearest_distance_m(self.place_m) > OUTSIDE_M:
             return super()._first_base(state)
-        placement, master = self._follow(self.place_m), self._master(state) if state else None
         if self._profile.offset_ppm:
-            if not (state and (epoch := VirtualStation(placement.place_m).observe(state)) and epoch.estimate):
+            if not (state and (epoch := VirtualStation(self._wanted.place_m).observe(state)) and epoch.estimate):
                 return None
-            placement = self._set_off(placement, epoch)
-        if master is None:
-            return Base(placement.vrs.station, placement.station_id, virtual=True)
-        return Base.virtual_from(
-            placement.vrs.station, placement.station_id, self._real(master), master.glonass_biases_m
+            self._sets_off(self._wanted, epoch)
+        master = self._master(state) if state else None
+        return (
+            self._virtual(self._wanted, master) if master else Base(self._wanted.station, self._wanted.station_id, True)
         )
 
-    def _serve(self, state: NetworkState) -> Served | None:
-        if self.place_m is None:
-            return None
-        placement = self._follow(self.place_m)
-        epoch = placement.vrs.observe(state)
-        if epoch and (moved := self._set_off(placement, epoch)) is not placement:
-            placement, epoch = moved, moved.vrs.observe(state)
-        if epoch is None:
-            return None
-        master = self._real(epoch.master)
-        if epoch.fallback:
-            return Served(master, epoch.master_observations, epoch.fallback)
-        base = Base.virtual_from(placement.vrs.station, placement.station_id, master, epoch.glonass_biases_m)
-        return Served(base, epoch.observations, None, epoch.estimate)
+    def _virtual(self, placement: Placement, master: Station) -> Base:
+        return Base.virtual_from(placement.station, placement.station_id, self._real(master), master.glonass_biases_m)
 
-    def _follow(self, place_m: Floats) -> _Placement:
-        old = self._placement
-        return old if old and not self._has_moved(old.place_m) else self._place(place_m)
-
-    def _set_off(self, placement: _Placement, epoch: VirtualEpoch) -> _Placement:
-        """The same placement, unless its distance no longer matches the remaining error."""
+    def _sets_off(self, placement: Placement, epoch: VirtualEpoch) -> bool:
+        """Places it anew if its distance no longer matches the remaining error."""
         ppm, time, old = self._profile.offset_ppm, epoch.observations.time, placement.offset
         if not (ppm and epoch.estimate) or (old and time - old[1] < _OFFSET_LIFE_S):
-            return placement
+            return False
         distance_m = min(matching_distance_m(epoch.estimate, ppm), self._distance_m(epoch.master) or 0.0)
         if old and max(old[0], distance_m) <= _OFFSET_FACTOR * min(old[0], distance_m) + _OFFSET_SLACK_M:
-            return placement
-        shown_m = set_off_m(placement.place_m, epoch.master.reference_point_m, distance_m)
-        return self._place(placement.place_m, shown_m, (distance_m, time))
+            return False
+        if placement is self._wanted:
+            shown_m = set_off_m(placement.place_m, epoch.master.reference_point_m, distance_m)
+            self._place(placement.place_m, shown_m, (distance_m, time))
+        return True
 
     def _place(
         self, place_m: Floats, shown_m: Floats | None = None, offset: tuple[float, GpsTime] | None = None
-    ) -> _Placement:
-        station_id = self._roster.ids.new_virtual(self.status.station_id)
-        self._placement = _Placement(place_m, VirtualStation(place_m, shown_m=shown_m), station_id, offset)
-        return self._placement
+    ) -> None:
+        station = virtual_station(place_m if shown_m is None else shown_m)
+        self._wanted = Placement(place_m, station, self._roster.ids.new_virtual(self.status.station_id), offset)
+        self._on_move(self)

@@ -10,8 +10,8 @@ from netrtk.corrections.follower import Method
 from netrtk.corrections.trust import Trust
 from netrtk.corrections.vrs import Fallback, VirtualStation
 from netrtk.gnss.frames import local_axes
+from netrtk.gnss.ledger import ONLY_SLOT
 from netrtk.gnss.observations import find
-from netrtk.gnss.time import GpsTime
 from netrtk.simulation import faults
 from netrtk.simulation.levels import Levels
 from netrtk.simulation.simulation import Simulation
@@ -108,8 +108,8 @@ def test_corrections_do_not_step_when_stations_drop_out():
 def test_a_step_is_spread_over_seconds_and_a_trend_passes_untouched():
     easing, satellites, eased_m = Easing(), np.array([5]), []
     for second in range(100):
-        parts_m = np.array([[0.0], [0.001 * second + 0.05 * (second >= 30)]])
-        eased_m.append((parts_m - easing.held_back_m(GpsTime(0) + second, satellites, parts_m, second == 30))[1, 0])
+        parts_m = np.array([[[0.0], [0.001 * second + 0.05 * (second >= 30)]]])
+        eased_m.append((parts_m - easing.held_back_m(ONLY_SLOT, 1.0, satellites, parts_m, second == 30))[0, 1, 0])
     assert eased_m[:30] == pytest.approx(0.001 * np.arange(30)) and eased_m[-1] == pytest.approx(0.149, abs=1e-4)
     assert np.diff(eased_m).max() < 0.011
 
@@ -143,5 +143,7 @@ def test_a_position_off_the_earth_is_refused(position):
     ids=["plenty", "one doubtful satellite is needed", "a low satellite is no help"],
 )
 def test_a_rover_is_not_left_with_weak_geometry(widths, expected, enough):
-    trusted, found_enough = Trust().decide(np.arange(1, 9), np.array(widths), np.array([0.5] * 7 + [0.1]))
+    (trusted,), (found_enough,) = Trust().decide(
+        ONLY_SLOT, np.arange(1, 9), np.array([widths]), np.array([[0.5] * 7 + [0.1]])
+    )
     assert (trusted.tolist(), found_enough) == (expected, enough)

@@ -8,7 +8,7 @@ import pytest
 
 from netrtk.engine import Engine
 from netrtk.gnss.frames import local_axes
-from netrtk.service.network_mountpoints import FEEDS
+from netrtk.service.network_mountpoints import feeds_of
 from netrtk.service.offers import Offer
 from netrtk.service.roster import Roster
 from netrtk.simulation.folder import write_folder
@@ -41,13 +41,13 @@ def streams(network, place_at, *profiles):
     engine, roster = Engine(network.stations, network.ephemerides, network.antennas), Roster()
     roster.set_stations(network.stations)
     roster.ephemerides = network.ephemerides
-    feeds = [FEEDS[keys.get("kind", "vrs")](Offer("OWN", MountpointSettings(**keys)), roster) for keys in profiles]
-    epochs = []
+    mountpoints = [feeds_of(Offer("OWN", MountpointSettings(**keys)), roster) for keys in profiles]
+    feeds, epochs = [each.open("rover") for each in mountpoints], []
     for epoch in network.epochs():
         state = engine.step(epoch)
         for feed in feeds:
             feed.locate(place_at(epoch.time))
-        epochs.append([feed.frames(state) for feed in feeds])
+        epochs.append([b"".join(job.frames()[0] for job in each.jobs(state)) for each in mountpoints])
     return list(zip(*epochs, strict=True))
 
 

@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+Bytes = NDArray[np.uint8]
+
 PREAMBLE = b"\xd3"
 MAX_PAYLOAD_BYTES = 1023
 
@@ -18,6 +20,18 @@ def frame(payload: bytes) -> bytes:
         raise ValueError(f"a payload of {len(payload)} bytes does not fit in a frame")
     checked = PREAMBLE + len(payload).to_bytes(2) + payload
     return checked + crc24q(checked).to_bytes(3)
+
+
+def frames(payloads: Bytes) -> Bytes:
+    """For payloads (stream, byte)."""
+    count, length = payloads.shape
+    if length > MAX_PAYLOAD_BYTES:
+        raise ValueError(f"a payload of {length} bytes does not fit in a frame")
+    whole = np.empty((count, length + 6), np.uint8)
+    whole[:, :3], whole[:, 3:-3] = np.frombuffer(PREAMBLE + length.to_bytes(2), np.uint8), payloads
+    checksums = np.bitwise_xor.reduce(_shares().take(_ROW_STARTS[-3 - length :] + whole[:, :-3]), axis=1)
+    whole[:, -3:] = checksums.astype(">u4").view(np.uint8).reshape(count, 4)[:, 1:]
+    return whole
 
 
 def crc24q(checked: bytes) -> int:

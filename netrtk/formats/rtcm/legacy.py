@@ -1,17 +1,20 @@
 """Encodes observations as 1004 and 1012, which hold one signal on each of L1 and L2 of GPS and GLONASS."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from netrtk.formats.rtcm.arcs import SentArcs
-from netrtk.formats.rtcm.field_bits import Field, bits_of, signed, unsigned
-from netrtk.formats.rtcm.frames import frame
+from netrtk.formats.rtcm.batch import Batch
+from netrtk.formats.rtcm.field_bits import Field, bits_of, encode_alike, framed, opening_bits, signed, unsigned
+from netrtk.formats.rtcm.frames import Bytes
 from netrtk.formats.rtcm.msm import CHANNEL_ZERO, LIGHT_MS_M, is_range, on_whole_millisecond
 from netrtk.formats.rtcm.times import tag_ms
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
-from netrtk.gnss.observations import Observations, find
+from netrtk.gnss.observations import Bundle, find
 from netrtk.gnss.satellites import System, prns_of, systems_of
 from netrtk.gnss.signals import BAND_HZ, CHANNEL_STEP_HZ, SIGNAL_COUNT, signal_number
 from netrtk.gnss.time import SECOND_NS
@@ -26,6 +29,9 @@ MODULUS_M = {System.GPS: LIGHT_MS_M, System.GLONASS: 2 * LIGHT_MS_M}
 # DF013 counts seconds, and doubles its step after every 24 values. Its last value stands for 937 s or more.
 LOCK_STEPS_S = [*(((24 + n % 24) << n // 24) - 24 for n in range(127)), 937]
 _LOCK_STEPS_NS = SECOND_NS * np.array(LOCK_STEPS_S)
+
+# `SentArcs.follow` for some streams.
+_Follow = Callable[[int, Ints, Ints, Floats, Floats], tuple[Floats, Ints]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,73 +53,80 @@ _KINDS = {
 LEGACY_MESSAGES = {system: kind.number for system, kind in _KINDS.items()}
 
 
-def encode_legacy(station_id: int, observations: Observations, arcs: SentArcs) -> bytes:
-    """All frames of one epoch. A satellite needs a code on L1."""
-    observations = on_whole_millisecond(observations)
-    blocks = [(system, fields) for system in _KINDS if (fields := _fields(system, observations, arcs))]
-    frames = []
-    for system, fields in blocks:
-        kind, by_satellite = _KINDS[system], np.hstack(bits_of(fields))
-        opening = [(kind.number, 12), (station_id, 12), (tag_ms(system, observations.time), kind.time_bits)]
-        opening += [(system is not blocks[-1][0], 1), (len(by_satellite), 5), (0, 4)]  # no smoothing is declared
-        header = bits_of([(np.array([value]), bits) for value, bits in opening])
-        frames.append(frame(np.packbits(np.concatenate([*header, by_satellite], axis=None)).tobytes()))
-    return b"".join(frames)
+def encode_legacy(batch: Batch, arcs: SentArcs) -> list[bytes]:
+    """All frames of one epoch, for each stream. A satellite needs a code on L1."""
+    bundle = on_whole_millisecond(batch.bundle)
+
+    def encode(members: Ints, rows: Bools) -> list[Bytes]:
+        own, follow = bundle.members(members).select(rows), partial(arcs.follow, batch.slots[members])
+        blocks = [(system, fields) for system in _KINDS if (fields := _fields(system, own, follow))]
+        frames = []
+        for system, fields in blocks:
+            kind, by_satellite = _KINDS[system], np.concatenate(bits_of(fields, len(members)), axis=2)
+            # The last four bits declare no smoothing.
+            rest = tag_ms(system, own.time) << 10 | (system is not blocks[-1][0]) << 9 | by_satellite.shape[1] << 4
+            header = opening_bits((kind.number, 12), batch.station_ids[members], (rest, kind.time_bits + 10))
+            frames.append(framed([header, by_satellite]))
+        return frames
+
+    return encode_alike(batch.sent, encode)
 
 
-def _fields(system: System, observations: Observations, arcs: SentArcs) -> list[Field]:
+def _fields(system: System, observations: Bundle, follow: _Follow) -> list[Field]:
     """Each satellite's, in the order of the message. None without a satellite."""
     kind, satellites = _KINDS[system], observations.satellites
     usable = (systems_of(satellites) == system) & (prns_of(satellites) <= _LAST_PRN)
     usable &= np.isfinite(observations.frequency_hz)
-    rows, indicators = _choose(observations, usable & is_range(observations.code_m), kind.indicators[0])
+    rows, indicators = _choose(observations, usable & is_range(observations.code_m).all(axis=0), kind.indicators[0])
     if not len(rows):
         return []
     first = observations.select(rows)
     moduli, part_m = np.divmod(first.code_m, MODULUS_M[system])
     steps = np.rint(part_m / _CODE_STEP_M)
     code_m = moduli * MODULUS_M[system] + steps * _CODE_STEP_M
-    phase, lock, strength = _carrier(first, 1, np.ones(len(rows), bool), code_m, arcs)
+    phase, lock, strength = _carrier(first, 1, np.ones(len(rows), bool), code_m, follow)
     fields: list[Field] = [(prns_of(first.satellites), 6), (indicators, 1)]
     if system is System.GLONASS:
         fields.append(
             (np.rint((first.frequency_hz - BAND_HZ[system, 1]) / CHANNEL_STEP_HZ[system, 1]) + CHANNEL_ZERO, 5)
         )
     fields += [(steps, kind.range_bits), phase, lock, (moduli, kind.moduli_bits), strength]
-    return fields + _second_band(observations, *_choose(observations, usable, kind.indicators[1]), first, code_m, arcs)
+    return fields + _second_band(
+        observations, *_choose(observations, usable, kind.indicators[1]), first, code_m, follow
+    )
 
 
 def _second_band(
-    observations: Observations, rows: Ints, indicators: Ints, first: Observations, code_m: Floats, arcs: SentArcs
+    observations: Bundle, rows: Ints, indicators: Ints, first: Bundle, code_m: Floats, follow: _Follow
 ) -> list[Field]:
     places, present = find(first.satellites, observations.satellites[rows])
     # A satellite without L2 borrows a row, whose values are then marked as missing.
     second = observations.select(rows[places]) if len(rows) else first
     difference = signed(np.where(present, second.code_m - code_m, np.nan) / _CODE_STEP_M, 14)
     indicator = np.append(indicators, 0)[places] * present
-    return [(indicator, 2), difference, *_carrier(second, 2, present, code_m, arcs)]
+    return [(indicator, 2), difference, *_carrier(second, 2, present, code_m, follow)]
 
 
-def _choose(observations: Observations, usable: Bools, indicators: dict[str, int]) -> tuple[Ints, Ints]:
+def _choose(observations: Bundle, usable: Bools, indicators: dict[str, int]) -> tuple[Ints, Ints]:
     """For each satellite in order, the row of its best signal on a band, and its indicator. One with a phase wins."""
     ranks = np.full(SIGNAL_COUNT, -1)
     ranks[[signal_number(code) for code in indicators]] = range(len(indicators))
     rank = ranks[observations.signals]
-    rows = np.lexsort((rank, np.isnan(observations.phase_cycles), observations.satellites))
+    rows = np.lexsort((rank, np.isnan(observations.phase_cycles[0]), observations.satellites))
     rows = rows[(usable & (rank >= 0))[rows]]
     rows = rows[np.unique(observations.satellites[rows], return_index=True)[1][:_MOST_SATELLITES]]
     return rows, np.array([*indicators.values()])[rank[rows]]
 
 
-def _carrier(signals: Observations, band: int, present: Bools, code_m: Floats, arcs: SentArcs) -> list[Field]:
+def _carrier(signals: Bundle, band: int, present: Bools, code_m: Floats, follow: _Follow) -> list[Field]:
     """Phase less the L1 code, lock time and strength. There is no half-cycle flag, so such a phase is left out."""
     own = signals.select(present)
     wavelength_m = SPEED_OF_LIGHT_M_S / own.frequency_hz
-    excess_cycles = np.where(own.half_cycle, np.nan, own.phase_cycles - code_m[present] / wavelength_m)
+    excess_cycles = np.where(own.half_cycle, np.nan, own.phase_cycles - code_m[:, present] / wavelength_m)
     # A decoder follows the band, so another signal on it must count as another arc.
     tracks, arcs_ns = own.satellites * SIGNAL_COUNT + band, own.locked_since_ns - own.signals
-    cycles, lock_ns = arcs.follow(own.time.ns, tracks, arcs_ns, excess_cycles, _PHASE_REACH_M / wavelength_m)
-    excess_m, lock = np.full(len(present), np.nan), np.zeros(len(present), np.int64)
-    excess_m[present], lock[present] = cycles * wavelength_m, _LOCK_STEPS_NS.searchsorted(lock_ns, "right") - 1
+    cycles, lock_ns = follow(own.time.ns, tracks, arcs_ns, excess_cycles, _PHASE_REACH_M / wavelength_m)
+    excess_m, lock = np.full(code_m.shape, np.nan), np.zeros(code_m.shape, np.int64)
+    excess_m[:, present], lock[:, present] = cycles * wavelength_m, _LOCK_STEPS_NS.searchsorted(lock_ns, "right") - 1
     strength = unsigned(present * signals.strength_dbhz / _STRENGTH_STEP_DBHZ, 8)
     return [signed(excess_m / _PHASE_STEP_M, _PHASE_BITS), (lock, 7), strength]

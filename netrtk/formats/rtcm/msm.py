@@ -1,17 +1,19 @@
 """Encodes observations as MSM4, MSM5 or MSM7. Each field is computed for a whole epoch, then cut into messages."""
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from netrtk.formats.rtcm.arcs import SentArcs
-from netrtk.formats.rtcm.field_bits import Field, bits_of, signed, unsigned
-from netrtk.formats.rtcm.frames import frame
+from netrtk.formats.rtcm.batch import Batch
+from netrtk.formats.rtcm.field_bits import Field, bits_of, encode_alike, framed, opening_bits, signed, unsigned
+from netrtk.formats.rtcm.frames import Bytes
 from netrtk.formats.rtcm.masks import MESSAGE_BASE, Bits, Layout, Message, lay_out
 from netrtk.formats.rtcm.times import DAY_MS, MILLISECOND_NS, on_own_scale_ms, tag_ms
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
-from netrtk.gnss.observations import Observations
+from netrtk.gnss.observations import Bundle, Observations
 from netrtk.gnss.satellites import SATELLITE_COUNT, System
 from netrtk.gnss.signals import frequencies_hz
 from netrtk.gnss.time import GpsTime
@@ -27,6 +29,8 @@ CHANNEL_ZERO, _UNKNOWN_CHANNEL = 7, 15
 # The 18 bits that end the fixed header say only that clock steering (2) and external clock (3) are unknown.
 _CLOCK_FLAGS = 2 << 6 | 3 << 4
 HEADER_BITS = 73
+
+_ObservationsT = TypeVar("_ObservationsT", bound=Observations)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,20 +60,39 @@ RESOLUTIONS = {
 
 def encode_observations(msm: int, station_id: int, observations: Observations, arcs: SentArcs) -> bytes:
     """All frames of one epoch. A signal needs an MSM id, a known frequency, and a code on its satellite."""
-    observations = on_whole_millisecond(observations)
-    rows = _usable_rows(observations)
-    layout = lay_out(observations.tracks[rows])
-    if not layout.messages:
-        return b""
-    by_satellite, by_cell = _fields(RESOLUTIONS[msm], observations.select(rows[layout.rows]), layout, arcs)
-    satellite_bits, cell_bits = bits_of(by_satellite), bits_of(by_cell)
-    frames = []
-    for message in layout.messages:
-        parts = [_header(msm, station_id, observations.time, message, message is not layout.messages[-1])]
-        parts += [message.masks, *(bits[message.satellites] for bits in satellite_bits)]
-        parts += [bits[message.cells] for bits in cell_bits]
-        frames.append(frame(np.packbits(np.concatenate(parts, axis=None)).tobytes()))
-    return b"".join(frames)
+    return encode_msm(msm, Batch.alone(station_id, observations), arcs)[0]
+
+
+def encode_msm(msm: int, batch: Batch, arcs: SentArcs) -> list[bytes]:
+    """The same for each of many streams. The fields are computed once, and cut for each choice of satellites."""
+    bundle = on_whole_millisecond(batch.bundle)
+    rows = _usable_rows(bundle.member(0))
+    whole = lay_out(bundle.tracks[rows])
+    if not whole.messages:
+        return [b""] * len(batch.slots)
+    cells, sent = bundle.select(rows[whole.rows]), batch.sent[:, rows[whole.rows]]
+    cells = replace(cells, phase_cycles=np.where(sent, cells.phase_cycles, np.nan))
+    fields = _fields(RESOLUTIONS[msm], cells, whole, arcs, batch.slots)
+    tracks = bundle.tracks[rows[whole.rows]]
+
+    def encode(members: Ints, chosen: Bools) -> list[Bytes]:
+        layout, station_ids, count = lay_out(tracks[chosen]), batch.station_ids[members], len(members)
+        satellite_bits, cell_bits = (
+            bits_of([(_cut(values, members, places), width) for values, width in each], count)
+            for each, places in zip(fields, (chosen[whole.starts], chosen), strict=True)
+        )
+        frames = []
+        for message in layout.messages:
+            parts = [_header(msm, station_ids, bundle.time, message, message is not layout.messages[-1])]
+            parts += [message.masks[None].repeat(count, 0), *(bits[:, message.satellites] for bits in satellite_bits)]
+            frames.append(framed([*parts, *(bits[:, message.cells] for bits in cell_bits)]))
+        return frames
+
+    return encode_alike(sent, encode)
+
+
+def _cut(values: Floats | Ints | Bools, members: Ints, places: Bools) -> Floats | Ints | Bools:
+    return (values[members] if values.ndim > 1 else values).compress(places, axis=-1)
 
 
 def unsent_tracks(observations: Observations) -> Ints:
@@ -78,7 +101,7 @@ def unsent_tracks(observations: Observations) -> Ints:
     return np.setdiff1d(observations.tracks, usable[lay_out(usable).rows], assume_unique=True)
 
 
-def on_whole_millisecond(observations: Observations) -> Observations:
+def on_whole_millisecond(observations: _ObservationsT) -> _ObservationsT:
     """RTCM's tags have no finer step. Moving a tag is a change of receiver clock, which code and phase must follow."""
     if observations.time.ns % MILLISECOND_NS == 0:
         return observations
@@ -101,15 +124,17 @@ def _usable_rows(observations: Observations) -> Ints:
 
 
 def _fields(
-    resolution: Resolution, cells: Observations, layout: Layout, arcs: SentArcs
+    resolution: Resolution, cells: Bundle, layout: Layout, arcs: SentArcs, slots: Ints
 ) -> tuple[list[Field], list[Field]]:
     """The satellites' fields and the cells' fields, each in the order of the message."""
     wavelength_m = SPEED_OF_LIGHT_M_S / cells.frequency_hz
     rough = np.rint(_first(cells.code_m, is_range(cells.code_m), layout) / ROUGH_STEP_M)
-    rough_m = rough[layout.owners] * ROUGH_STEP_M
+    rough_m = rough[:, layout.owners] * ROUGH_STEP_M
     excess_cycles = cells.phase_cycles - rough_m / wavelength_m
     reach_cycles = _PHASE_REACH_M / wavelength_m
-    fine_cycles, lock_ns = arcs.follow(cells.time.ns, cells.tracks, cells.locked_since_ns, excess_cycles, reach_cycles)
+    fine_cycles, lock_ns = arcs.follow(
+        slots, cells.time.ns, cells.tracks, cells.locked_since_ns, excess_cycles, reach_cycles
+    )
     steps = np.where(np.isnan(rough), 255 << 10, rough).astype(np.int64)
     whole_ms, part_ms = (steps >> 10, 8), (steps & 1023, 10)
     by_cell: list[Field] = [
@@ -127,7 +152,7 @@ def _fields(
 
 def _rates(rate_m_s: Floats, layout: Layout) -> tuple[Field, Field]:
     rough_m_s = np.rint(_first(rate_m_s, np.abs(rate_m_s) < 2**13 - 1, layout))
-    return signed(rough_m_s, 14), signed((rate_m_s - rough_m_s[layout.owners]) / FINE_RATE_STEP_M_S, 15)
+    return signed(rough_m_s, 14), signed((rate_m_s - rough_m_s[:, layout.owners]) / FINE_RATE_STEP_M_S, 15)
 
 
 def _channels(cells: Observations, layout: Layout) -> Field:
@@ -141,16 +166,15 @@ def _channels(cells: Observations, layout: Layout) -> Field:
 
 
 def _first(values: Floats, valid: Bools, layout: Layout) -> Floats:
-    """Each satellite's first valid value; NaN where it has none."""
-    places = np.minimum.reduceat(np.where(valid, np.arange(len(values)), len(values)), layout.starts)
-    first: Floats = np.append(values, np.nan)[places]
-    return first
+    """Each (stream, satellite)'s first valid value; NaN where it has none."""
+    count = values.shape[1]
+    places = np.minimum.reduceat(np.where(valid.all(axis=0), np.arange(count), count), layout.starts)
+    return np.where(places < count, values.take(places, axis=1, mode="clip"), np.nan)
 
 
-def _header(msm: int, station_id: int, time: GpsTime, message: Message, more_follow: bool) -> Bits:
-    number = MESSAGE_BASE[message.system] + msm
-    packed = number << 61 | station_id << 49 | _epoch_field(time, message.system) << 19 | more_follow << 18
-    return np.unpackbits(np.frombuffer((packed | _CLOCK_FLAGS).to_bytes(10), np.uint8))[-HEADER_BITS:]
+def _header(msm: int, station_ids: Ints, time: GpsTime, message: Message, more_follow: bool) -> Bits:
+    rest = _epoch_field(time, message.system) << 19 | more_follow << 18 | _CLOCK_FLAGS
+    return opening_bits((MESSAGE_BASE[message.system] + msm, 12), station_ids, (rest, HEADER_BITS - 24))
 
 
 def _epoch_field(time: GpsTime, system: System) -> int:

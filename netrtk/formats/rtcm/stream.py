@@ -3,10 +3,13 @@
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
+
 from netrtk.formats.rtcm.announcements import BIAS_MESSAGE
 from netrtk.formats.rtcm.arcs import SentArcs
+from netrtk.formats.rtcm.batch import Batch
 from netrtk.formats.rtcm.legacy import encode_legacy
-from netrtk.formats.rtcm.msm import RESOLUTIONS, encode_observations
+from netrtk.formats.rtcm.msm import RESOLUTIONS, encode_msm
 from netrtk.formats.rtcm.stations import STATION_MESSAGES, encode_station
 from netrtk.gnss.observations import EPOCH_GRID_S, Observations
 from netrtk.gnss.station import NO_BIASES, Station
@@ -18,23 +21,32 @@ Msm = int | Literal["legacy"]
 
 
 class ObservationEncoder:
-    """Use one for each stream: it remembers what the decoder has been told of each phase."""
+    """It remembers what each stream's decoder has been told of each phase."""
 
     def __init__(self, msm: Msm) -> None:
         if msm != "legacy" and msm not in RESOLUTIONS:
             raise ValueError(f"MSM{msm} cannot be encoded; choose 4, 5 or 7")
         self._msm, self._arcs = msm, SentArcs()
-        self._base: tuple[Station, int] | None = None
+        self._bases: dict[int, tuple[Station, int]] = {}
 
     def encode(self, station: Station, station_id: int, observations: Observations) -> bytes:
+        """For a stream that is alone."""
+        self.set_base(0, station, station_id)
+        return self.encode_many(Batch.alone(station_id, observations))[0]
+
+    def set_base(self, slot: int, station: Station, station_id: int) -> None:
         """Another base restarts all lock times."""
         base = replace(station, glonass_biases_m=NO_BIASES), station_id
-        if self._base not in (None, base):
-            self._arcs.restart()
-        self._base = base
-        if self._msm == "legacy":
-            return encode_legacy(station_id, observations, self._arcs)
-        return encode_observations(self._msm, station_id, observations, self._arcs)
+        if self._bases.get(slot, base) != base:
+            self._arcs.restart(np.array([slot]))
+        self._bases[slot] = base
+
+    def forget(self, slot: int) -> None:
+        self._bases.pop(slot, None)
+        self._arcs.forget(np.array([slot]))
+
+    def encode_many(self, batch: Batch) -> list[bytes]:
+        return encode_legacy(batch, self._arcs) if self._msm == "legacy" else encode_msm(self._msm, batch, self._arcs)
 
 
 class StreamEncoder:

@@ -46,23 +46,28 @@ def test_a_real_1032_comes_from_its_station(shared):
         assert encode_physical_station(real.DF003, physical, real.DF226) == frame
 
 
+def residuals(system, station_id, time, stations, satellites, *deviations_m):
+    sent, rows = np.ones((1, len(satellites)), bool), (each[None] for each in deviations_m)
+    return encode_residuals([system], np.array([station_id]), time, stations, satellites, sent, *rows)[0]
+
+
 def test_a_real_1031_comes_from_its_deviations(shared):
     frame = real_frames(shared, 1031)[0]
     real = fields_of(*messages(frame))
     time = GpsTime.from_calendar(2019, 6, 4) + (real["DF225"] - 3 * 3600 + 18)
     satellites = np.array([satellite_number(f"R{prn:02d}") for prn in real["DF038"]])
     deviations_m = (np.array(real[name]) / 1000 for name in ("DF218", "DF221"))
-    assert encode_residuals(System.GLONASS, real["DF003"], time, real["DF223"], satellites, *deviations_m) == frame
+    assert residuals(System.GLONASS, real["DF003"], time, real["DF223"], satellites, *deviations_m) == frame
 
 
 def test_1030_has_only_gps_and_claims_neither_perfection_nor_less_than_its_fields_hold():
     satellites = np.array([satellite_number(name) for name in ("G03", "G09", "G31", "E01")])
     given = 9, START, 500, satellites, np.array([0.0121, 0, 3, 0.01]), np.array([0.2, 0, 3, 0.01])
-    found = fields_of(*messages(encode_residuals(System.GPS, *given)))
+    found = fields_of(*messages(residuals(System.GPS, *given)))
     assert (found["DF003"], found["DF224"], found["DF223"], found["DF009"]) == (9, 60 * 3600, 127, [3, 9, 31])
     assert (found["DF218"], found["DF221"]) == ([12, 0.5, 127.5], [200, 0.5, 511.5])
     assert found["DF219"] == found["DF220"] == found["DF222"] == [0, 0, 0]
-    assert encode_residuals(System.GLONASS, *given) == b""
+    assert residuals(System.GLONASS, *given) == b""
 
 
 @pytest.mark.parametrize(

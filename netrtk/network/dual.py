@@ -1,0 +1,116 @@
+"""A cell in the dual form of collocation, which serves any number of places at one product each.
+
+With y the samples and P their precision, a prediction is Csl (P y). A sample's covariance with any target passes
+through its ray alone, so P y is summed up by ray once an epoch. These sums, and the master's noise, are the features.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from covariance.collocation import UNKNOWN_M2
+from covariance.differences import propagate
+from covariance.rays import Rays
+from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.observations import find
+from netrtk.gnss.ranges import Sky
+from netrtk.network.carriers import CARRIERS
+from netrtk.network.gaussian import inverse_root
+from netrtk.network.layout import Cell
+from netrtk.network.reduction import SIN_MASK
+from netrtk.network.region import Climate
+from netrtk.network.screening import Screened
+from netrtk.network.tracks import NO_ARC
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A cell's residuals at one epoch."""
+
+    features: Floats  # (feature,)
+    lost: Ints  # the samples that have ended since the cell was made
+    loss: Floats  # (feature, lost sample): without them, the features' precision is less by this times its transpose
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class DualCell:
+    """Its features are each ray's dispersive sum, each ray's other sum, and the master's noise (carrier, satellite)."""
+
+    climate: Climate
+    sky: Sky  # the satellites that it can predict for
+    master_rays: Rays  # to those
+    rays: Rays
+    stations: int  # behind it
+    to_features: csr_array  # (feature, sample)
+    precision: Floats  # (sample, sample)
+    feature_precision: Floats  # (feature, feature)
+    _station: Ints  # (sample,), like the following
+    _satellite: Ints
+    _carrier: Ints
+    _arcs: Ints
+    _ambiguity_m: Floats
+
+    @classmethod
+    def of(cls, cell: Cell) -> "DualCell":
+        screened, residuals, columns = cell.screened, cell.residuals, _target_columns(cell)
+        master_rays = screened.rays(np.full(len(columns), cell.master), columns)
+        to_features = _to_features(cell, columns, cell.climate.model.noise_m2(master_rays))
+        return cls(
+            cell.climate,
+            screened.sky.select(columns),
+            master_rays,
+            replace(residuals.samples.rays),  # without the matrices that it remembers
+            len(np.union1d(residuals.station, [cell.master])),
+            to_features,
+            cell.collocation.precision,
+            propagate(to_features, cell.collocation.precision),
+            residuals.station,
+            screened.satellites[residuals.column],
+            residuals.carrier,
+            screened.arcs[residuals.station, residuals.column, residuals.carrier],
+            residuals.ambiguity_m,
+        )
+
+    def read(self, screened: Screened, usable: Bools) -> Reading:
+        """A sample that has ended gets an unknown bias of its own, which takes it out of the precision exactly."""
+        values_m = self._values_m(screened, usable)
+        lost = np.flatnonzero(np.isnan(values_m))
+        values_m[lost] = 0
+        weighted = self.precision @ values_m
+        features = self.to_features @ weighted
+        if not len(lost):
+            return Reading(features, lost, np.zeros((len(features), 0)))
+        rows = self.precision[lost]
+        whitening = inverse_root(rows[:, lost] + np.eye(len(lost)) / UNKNOWN_M2)
+        loss = self.to_features @ (rows.T @ whitening.T)
+        return Reading(features - loss @ (whitening @ weighted[lost]), lost, loss)
+
+    def _values_m(self, screened: Screened, usable: Bools) -> Floats:
+        columns, found = find(self._satellite, screened.satellites)
+        if not found.any():
+            return np.full(len(found), np.nan)
+        where = self._station, columns, self._carrier
+        goes_on = found & usable[self._station] & (screened.arcs[where] == self._arcs)
+        return np.where(goes_on, screened.phase_m[where] - self._ambiguity_m, np.nan)
+
+
+def _target_columns(cell: Cell) -> Ints:
+    """Those that the master has, and those that it may get from a neighbour's sky."""
+    screened = cell.screened
+    tracked = np.any(screened.arcs[np.union1d(cell.residuals.station, [cell.master])] != NO_ARC, axis=(0, 2))
+    tracked &= screened.sin_elevation[cell.master] >= SIN_MASK
+    if reception := screened.receptions[cell.master]:
+        tracked |= np.isin(screened.satellites, reception.sky.satellites[reception.columns])
+    return np.flatnonzero(tracked)
+
+
+def _to_features(cell: Cell, columns: Ints, noise_m2: Floats) -> csr_array:
+    residuals, samples = cell.residuals, cell.residuals.samples
+    ray_count, each = len(samples.rays), np.arange(len(samples.ray))
+    target, is_target = find(residuals.column, columns)
+    own = np.flatnonzero(is_target & (residuals.station == cell.master))
+    noise_feature = 2 * ray_count + residuals.carrier[own] * len(columns) + target[own]
+    values = np.concatenate([samples.dispersion, np.ones(len(each)), noise_m2[target[own]]])
+    places = np.concatenate([samples.ray, ray_count + samples.ray, noise_feature]), np.concatenate([each, each, own])
+    return csr_array((values, places), shape=(2 * ray_count + CARRIERS * len(columns), len(each)))
