@@ -1,6 +1,5 @@
 """The phase arcs of virtual stations, which outlive their masters."""
 
-
 import numpy as np
 
 from netrtk.corrections.easing import EASE_S

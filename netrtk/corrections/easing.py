@@ -42,7 +42,8 @@ class Easing:
         page["last_m"], page["held_m"], page["usual_m2"] = (
             v.reshape(len(slots), -1) for v in (phases_m, held_m, usual_m2)
         )
-        return _TO_PARTS @ held_m
+        held_back_m: Floats = _TO_PARTS @ held_m
+        return held_back_m
 
     def forget(self, slots: Ints, satellites: Ints, which: Bools) -> None:
         """No rover has the last corrections of these (place, satellite), so their next ones may step."""

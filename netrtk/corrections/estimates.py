@@ -102,4 +102,7 @@ class Estimate:
         outlook = self.among.outlook
         factor = dispersion(carrier_hz(outlook.sky)[:, carrier])
         lag_m = self.held_back_m[NON_DISPERSIVE] - factor * self.held_back_m[DISPERSIVE]
-        return phase_covariance_m2(outlook.covariance_m2(self.place), factor, carrier) + np.outer(lag_m, lag_m)
+        covariance_m2: Floats = phase_covariance_m2(outlook.covariance_m2(self.place), factor, carrier) + np.outer(
+            lag_m, lag_m
+        )
+        return covariance_m2

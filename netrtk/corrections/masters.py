@@ -28,7 +28,7 @@ class Candidates:
 
     @classmethod
     def of(cls, state: NetworkState) -> "Candidates":
-        return state.remember(cls, lambda: cls._find(state))
+        return state.remember("candidates", lambda: cls._find(state))
 
     @classmethod
     def _find(cls, state: NetworkState) -> "Candidates":

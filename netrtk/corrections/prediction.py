@@ -1,6 +1,5 @@
 """What is predicted at a place, relative to a master station, and the weight of each residual in it."""
 
-
 import numpy as np
 
 from covariance.rays import NO_STATION, Rays

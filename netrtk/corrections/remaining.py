@@ -1,6 +1,5 @@
 """The errors that remain in a virtual station, in the forms that rovers can be told."""
 
-
 import numpy as np
 
 from netrtk.corrections.estimates import Estimate, Estimates
@@ -31,7 +30,8 @@ def own_variances_m2(double_m2: Floats, satellites: Ints, chosen: Bools) -> Floa
     sums_m2, count = ((double_m2 * alike) @ weight[..., None])[..., 0], weight @ alike
     fitted_m2 = (sums_m2 - (sums_m2 * weight) @ alike / np.maximum(2 * count - 2, 1)) / np.maximum(count - 2, 1)
     lone_m2 = (double_m2 @ weight[..., None])[..., 0] / np.maximum(2 * weight.sum(axis=-1, keepdims=True) - 2, 1)
-    return np.maximum(np.where(count > 1, np.where(count > 2, fitted_m2, sums_m2 / 2), lone_m2), 0.0)
+    variances_m2: Floats = np.maximum(np.where(count > 1, np.where(count > 2, fitted_m2, sums_m2 / 2), lone_m2), 0.0)
+    return variances_m2
 
 
 def matching_distance_m(estimate: Estimate, ppm: float) -> float:

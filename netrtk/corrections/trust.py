@@ -62,7 +62,8 @@ def predicted_cycles(sky: Sky, double_m2: Singles) -> Floats:
         return np.zeros((len(double_m2), 0))
     phases_m2 = np.minimum(double_m2[:, CLEAN_PHASES], double_m2[:, NOISY_PHASES])
     widths: Floats = np.sqrt((phases_m2 / wavelengths_m(sky).T[:2, None] ** 2).max(axis=1))
-    return widths[np.arange(len(widths)), np.minimum(widths, 2 * _WIDEST_CYCLES).sum(axis=2).argmin(axis=1)]
+    best: Floats = widths[np.arange(len(widths)), np.minimum(widths, 2 * _WIDEST_CYCLES).sum(axis=2).argmin(axis=1)]
+    return best
 
 
 def held_back_cycles(sky: Sky, held_back_m: Floats) -> Floats:

@@ -93,8 +93,8 @@ class Weights:
             self._apply(reading.loss),
             master_noise(self.cell, reading.loss)[:_JUDGED],
         )
-        roots_m = roots_m.reshape(places, _TARGETS * count, lost)
-        loss_m2: Floats = self.cell.climate.calibration * roots_m @ roots_m.transpose(0, 2, 1)
+        flat_m = roots_m.reshape(places, _TARGETS * count, lost)
+        loss_m2: Floats = self.cell.climate.calibration * flat_m @ flat_m.transpose(0, 2, 1)
         return loss_m2.reshape(places, _TARGETS, count, _TARGETS, count)
 
 

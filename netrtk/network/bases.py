@@ -52,7 +52,8 @@ class Bases:
         self.by_master = {master: basis for master, basis in self.by_master.items() if master not in changed}
         self._made_ns, self._phases = (renewed(each, count, changed, _NEVER) for each in (self._made_ns, self._phases))
         self._outdated, self._members = (renewed(each, count, changed, 0) for each in (self._outdated, self._members))
-        self._arcs, self._standing = (renewed(each, count, changed, NO_ARC) for each in (self._arcs, self._standing))
+        self._arcs = renewed(self._arcs, count, changed, NO_ARC)
+        self._standing = renewed(self._standing, count, changed, NO_ARC)
         self._neighbours = None, self._members
 
     def follow(self, layout: Layout) -> None:
@@ -65,7 +66,7 @@ class Bases:
             gained, revoked = _changed_ties(earlier.on(screened), layout.levels, neighbours, screened)
             pairs = self._members[:, :, None], self._members[:, None, :]
             self._outdated |= gained[pairs].any(axis=(1, 2))
-            due = revoked[pairs].any(axis=(1, 2))
+            due |= revoked[pairs].any(axis=(1, 2))
         masters = np.arange(len(changed))
         due |= self._outdated & screened.has_turn(self._made_ns, _SOON_S, masters)
         self._make(layout, due | screened.has_turn(self._made_ns, _RENEWAL_S, masters))

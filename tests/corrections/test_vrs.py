@@ -101,8 +101,8 @@ def test_corrections_do_not_step_when_stations_drop_out():
 
     corrector = Corrector(place_m)
     filtered = [corrector.correct(state) for state, _ in steps[70:]]
-    unfiltered = [Corrector(place_m).correct(state) for state, _ in steps[95:]]
-    assert largest_step_m(unfiltered) > 0.005 and largest_step_m(filtered[25:]) < 0.5 * largest_step_m(unfiltered)
+    unfiltered = [Corrector(place_m).correct(state) for state, _ in steps[99:]]
+    assert largest_step_m(unfiltered) > 0.005 and largest_step_m(filtered[29:]) < 0.5 * largest_step_m(unfiltered)
 
 
 def test_a_step_is_spread_over_seconds_and_a_trend_passes_untouched():

@@ -15,7 +15,7 @@ class SentArcs:
     """
 
     def __init__(self) -> None:
-        # By track: the receiver's start of the arc, which identifies it, and the offset, NaN until a phase has been sent.
+        # By track: the receiver's start of the arc, which identifies it. The offset is NaN until a phase is sent.
         self._arcs = Ledger(arc_ns=0, counted_from_ns=0, offset_cycles=np.nan)
         self._streams = Ledger(is_first_station=True)
 
@@ -32,7 +32,7 @@ class SentArcs:
     def follow(
         self, slots: Ints, now_ns: int, tracks: Ints, arcs_ns: Ints, excess_cycles: Floats, reach_cycles: Floats
     ) -> tuple[Floats, Ints]:
-        """The cycles to send and the lock time in nanoseconds, given each (stream, track)'s excess over its rough range.
+        """The cycles to send and the lock time, given each (stream, track)'s excess over its rough range.
 
         A missing phase leaves its track as it was, so an arc that resumes is not flagged.
         """
