@@ -29,8 +29,10 @@ class Ingest:
         self._opening = Opening(uuid4().hex, _gps_time(datetime.now(UTC)), settings.wait_s, settings.leap_seconds, date)
         self.intake = Intake(self._opening, 0.0)
         self.calibrations: dict[str, Calibration] = {}  # those that have been taken
-        self._hour = ""
+        self._hour = ""  # the name of its folder; empty when an opening is due
+        self._hour_number = 0
         self._timer: asyncio.TimerHandle | None = None
+        self._timer_due_s = math.inf
 
     def now_s(self) -> float:
         return round(time.monotonic() - self._started_s, 3)
@@ -41,7 +43,7 @@ class Ingest:
 
     def take(self, entry: Entry) -> None:
         now, now_s = datetime.now(UTC), self.now_s()
-        if now.strftime(HOUR_FORMAT) != self._hour or (self._archive and self._archive.wants_opening):
+        if not self._hour or _hour_number(now) != self._hour_number or (self._archive and self._archive.wants_opening):
             self._open(now, now_s)
         if isinstance(entry, Calibration):
             self.calibrations[entry.name] = entry
@@ -54,7 +56,7 @@ class Ingest:
 
     def _open(self, now: datetime, now_s: float) -> None:
         """Each hour begins with all that is needed to read it alone. None of that is news to the intake."""
-        self._hour = now.strftime(HOUR_FORMAT)
+        self._hour, self._hour_number = now.strftime(HOUR_FORMAT), _hour_number(now)
         self._pass_on(replace(self._opening, clock=_gps_time(now)), now_s)
         stations = [InForce(name, station) for name, station in self.intake.stations.items()]
         known: list[Entry] = [*self.calibrations.values(), *stations, *self.intake.current_ephemerides(now_s)]
@@ -71,14 +73,22 @@ class Ingest:
             self._archive.write(self._hour, now_s, entry)
 
     def _set_timer(self) -> None:
+        if (due_s := self.intake.assembler.due_s) == self._timer_due_s:
+            return
         self.close()
-        if (due_s := self.intake.assembler.due_s) < math.inf:
+        self._timer_due_s = due_s
+        if due_s < math.inf:
             self._timer = asyncio.get_running_loop().call_later(due_s - self.now_s() + _TICK_S, self._on_timer)
 
     def _on_timer(self) -> None:
+        self._timer_due_s = math.inf
         for step in self.intake.advance(self.now_s()):
             self._deliver(step)
         self._set_timer()
+
+
+def _hour_number(now: datetime) -> int:
+    return 24 * now.toordinal() + now.hour
 
 
 def _gps_time(now: datetime) -> GpsTime:

@@ -73,7 +73,8 @@ class Relay:
                 self._supplied = message.time
                 frames.append(self._supply())
             frames.append(self._frame(message))
-        self._send(b"".join(frames))
+        if frames:
+            self._send(b"".join(frames))
 
     def _note(self, message: Message) -> None:
         self._seen.add(message.number)

@@ -31,6 +31,7 @@ _MISTIMED_S = 3.0
 class _Watched:
     settings: StationSettings
     said: StationDescription = field(default_factory=lambda: StationDescription(0))
+    heard: StationDescription | None = None  # the decoder's, as it last went into `said`
     told: set[str] = field(default_factory=set)  # the warnings that have been given
     counted: tuple[int, int, int] = (0, 0, 0)  # as of the last health record
     received_bytes: int = 0
@@ -82,16 +83,17 @@ class StationWatch:
             self._history.health(name, **figures)
 
     def _follow(self, name: str, watched: _Watched, stream: Stream) -> None:
-        said = _amended(watched.said, stream.decoder.description)
-        if said != watched.said or name not in self._intake.stations:
-            watched.said = said
+        said, heard = watched.said, stream.decoder.description
+        if heard is not watched.heard:
+            watched.said, watched.heard = _amended(said, heard), heard
+        if (said is not watched.said and said != watched.said) or name not in self._intake.stations:
             self._describe(name)
         if stream.latest is None and watched.received_bytes > _USELESS_BYTES:
             self._warn(name, "no observations", "sends no observations in RTCM 3. Set it to send MSM4 or MSM7.")
         timing = self._intake.assembler.timing(name)
         if timing is Timing.IN_STEP:
             watched.mistimed_s = None
-            watched.told -= {"mistimed"}
+            watched.told.discard("mistimed")
         elif watched.mistimed_s is None:
             watched.mistimed_s = self._ingest.now_s()
         elif self._ingest.now_s() - watched.mistimed_s > _MISTIMED_S:

@@ -58,6 +58,7 @@ class _Pending:
     arrived_s: float
     due_s: float = math.inf  # until a station that is in step has reached it
     observations: dict[str, Observations] = field(default_factory=dict)
+    absent: list[str] = field(default_factory=list)  # among them are those that it was last found to wait for
 
 
 class EpochAssembler:
@@ -70,16 +71,13 @@ class EpochAssembler:
     def __init__(self, wait_s: float) -> None:
         self.wait_s = wait_s
         self.time: GpsTime | None = None  # of the last epoch
+        self.due_s = math.inf  # when `advance` will next have something; infinite if nothing waits
         self._senders: dict[str, _Sender] = {}
         self._pending: dict[GpsTime, _Pending] = {}
         self._late: _Pending | None = None
         self._restarts = False
         self._arrived_s = -math.inf  # of the last epoch
-
-    @property
-    def due_s(self) -> float:
-        """When `advance` will next have something. Infinite if nothing waits."""
-        return min((p.due_s for p in [*self._pending.values(), self._late] if p), default=math.inf)
+        self._is_settled = True  # nothing has been heard since `advance`
 
     def timing(self, name: str) -> Timing:
         return self._senders[name].timing if name in self._senders else Timing.IN_STEP
@@ -89,7 +87,7 @@ class EpochAssembler:
         if time.ns % SECOND_NS:
             return released
         is_new = name not in self._senders or self._senders[name].heard_s == -math.inf
-        sender = self._hear(name, time, now_s)
+        sender, self._is_settled = self._hear(name, time, now_s), False
         if sender.timing is Timing.BEHIND:
             if not self._most_are_behind(now_s):
                 return released
@@ -104,20 +102,26 @@ class EpochAssembler:
         """The station is not waited for until it sends again."""
         released = self.advance(now_s)
         if name in self._senders:
-            self._senders[name].heard_s = -math.inf
+            self._senders[name].heard_s, self._is_settled = -math.inf, False
         return released + self.advance(now_s)
 
     def advance(self, now_s: float) -> list[Release]:
         released: list[Release] = []
-        while True:
-            time = min((time for time, pending in self._pending.items() if pending.due_s < math.inf), default=None)
-            is_complete, due_s = time is not None and self._is_complete(time), self.due_s
-            if not is_complete and (due_s > now_s or due_s == math.inf):
-                return released
-            only_late = not is_complete and self._late is not None and self._late.due_s == due_s
+        while not self._is_settled or now_s >= self.due_s:
+            timed = {time: pending.due_s for time, pending in self._pending.items() if pending.due_s < math.inf}
+            time, self.due_s = (
+                min(timed, default=None),
+                min([*timed.values(), self._late.due_s if self._late else math.inf]),
+            )
+            is_complete = time is not None and self._is_complete(time)
+            self._is_settled = not is_complete and (self.due_s > now_s or self.due_s == math.inf)
+            if self._is_settled:
+                break
+            only_late = not is_complete and self._late is not None and self._late.due_s == self.due_s
             released += self._release_late()
             if time is not None and not only_late:
                 released.append(self._release(time))
+        return released
 
     def _hear(self, name: str, time: GpsTime, now_s: float) -> _Sender:
         before = self._senders.get(name) or _Sender(time, now_s, timing=Timing.AHEAD)
@@ -156,7 +160,7 @@ class EpochAssembler:
         self._senders = {name: sender for name, sender in self._senders.items() if sender.timing is Timing.BEHIND}
         for sender in self._senders.values():
             sender.timing, sender.behind_since_s = Timing.IN_STEP, None
-        self.time, self._restarts, self._arrived_s = None, True, -math.inf
+        self.time, self._restarts, self._arrived_s, self._is_settled = None, True, -math.inf, False
         return released
 
     def _hold(self, name: str, observations: Observations, sender: _Sender, now_s: float) -> None:
@@ -167,7 +171,7 @@ class EpochAssembler:
             }
             if len(self._pending) >= _MOST_PENDING:
                 return
-        pending = self._pending.setdefault(sender.time, _Pending(now_s))
+        pending = self._pending.get(sender.time) or self._pending.setdefault(sender.time, _Pending(now_s))
         pending.observations.setdefault(name, observations)
         if sender.timing is Timing.IN_STEP and pending.due_s == math.inf:
             pending.arrived_s, pending.due_s = now_s, now_s + self.wait_s
@@ -183,8 +187,16 @@ class EpochAssembler:
         pending = self._pending[time]
         if pending.arrived_s - self._arrived_s > _HEARD_S:
             return False
-        absent = (sender for name, sender in self._senders.items() if name not in pending.observations)
-        return not any(sender.is_due(time, pending.arrived_s) for sender in absent)
+
+        def is_awaited(name: str) -> bool:
+            sender = None if name in pending.observations else self._senders.get(name)
+            return sender is not None and sender.is_due(time, pending.arrived_s)
+
+        # One that is awaited settles it, so all are gone through only at the first arrival and at the last.
+        while pending.absent and not is_awaited(pending.absent[-1]):
+            pending.absent.pop()
+        pending.absent = pending.absent or list(filter(is_awaited, self._senders))
+        return not pending.absent
 
     def _release(self, time: GpsTime) -> Release:
         pending, restarts = self._pending[time], self._restarts

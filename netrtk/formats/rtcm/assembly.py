@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netrtk.formats.rtcm.cells import Cells, Column, Header
+from netrtk.formats.rtcm.cells import NO_CELLS, Cells, Column, Header
 from netrtk.formats.rtcm.counters import Counters
+from netrtk.formats.rtcm.msm_decoder import MsmUnpacker, PackedMsm
 from netrtk.gnss.satellites import SATELLITE_COUNT, System
 from netrtk.gnss.signals import SIGNAL_COUNT
 from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, GpsTime
@@ -24,13 +25,13 @@ class Gathering:
 
     time: GpsTime
     follows_reversal: bool = False
-    messages: list[tuple[Header, Cells]] = field(default_factory=list)
+    messages: list[tuple[Header, Cells | PackedMsm]] = field(default_factory=list)
     is_given: bool = False
     endings: int = 0  # messages with a clear multiple-message bit
     needed_endings: int = 1  # up to the last message that brought something new
     has_msm: dict[System, bool] = field(default_factory=dict)
 
-    def note(self, header: Header, cells: Cells) -> bool:
+    def note(self, header: Header, cells: Cells | PackedMsm) -> bool:
         """Whether a message brings something new: a system, or more MSM of one."""
         is_new = len(cells.tracks) > 0 and (header.msm > 0 or header.system not in self.has_msm)
         if is_new:
@@ -42,9 +43,18 @@ class Gathering:
     def station_id(self) -> int:
         return max(self.messages, key=lambda message: message[0].msm)[0].station_id
 
-    def merged(self) -> Cells:
+    def merged(self, unpack: MsmUnpacker) -> Cells:
         """In the order of tracks. A satellite in an MSM is not taken from a legacy message, and the finer MSM wins."""
-        ranked = [cells for _, cells in sorted(self.messages, key=lambda message: -message[0].msm)]
+        by_kind: dict[int, list[PackedMsm]] = {}
+        legacy = []
+        for header, cells in self.messages:
+            if isinstance(cells, PackedMsm):
+                by_kind.setdefault(header.msm, []).append(cells)
+            elif len(cells.tracks):
+                legacy.append(cells)
+        ranked = [*(unpack(by_kind[msm]) for msm in sorted(by_kind, reverse=True)), *legacy] or [NO_CELLS]
+        if len(ranked) == 1 and _is_tidy(ranked[0]):
+            return ranked[0]
         tracks = np.concatenate([cells.tracks for cells in ranked])
         values = np.concatenate([cells.values for cells in ranked], axis=1)
         usable = np.isfinite(values[Column.CODE_M]) | np.isfinite(values[Column.PHASE_M])
@@ -71,17 +81,17 @@ class Assembler:
         self._awaited_endings = self._last_needed_endings = 1
         self._old_tags: set[GpsTime] = set()
 
-    def add(self, time: GpsTime, header: Header, cells: Cells) -> list[Gathering]:
+    def add(self, time: GpsTime, header: Header, cells: Cells | PackedMsm) -> list[Gathering]:
         """The epochs that this message completes."""
         latest, complete = self._latest, []
         if latest and _is_beidou_on_gps_time(latest, time, header):
             time = latest.time
-        goes_back = latest is not None and time < latest.time
+        goes_back = latest is not None and time.ns < latest.time.ns
         if goes_back and not self._persists(time):
             self._counters.late_messages += 1
             return []
         self._old_tags.clear()
-        if latest is None or time != latest.time:
+        if latest is None or time.ns != latest.time.ns:
             complete = self.flush()
             self._learn()
             self._counters.time_reversals += goes_back
@@ -115,6 +125,12 @@ class Assembler:
                 self._awaited_endings = needed
             self._last_needed_endings = needed
             self._epochs += 1
+
+
+def _is_tidy(cells: Cells) -> bool:
+    """Whether each track comes once, in order, and with a code. Nearly every epoch's do."""
+    tracks = cells.tracks
+    return not (np.count_nonzero(tracks[1:] <= tracks[:-1]) or np.count_nonzero(np.isnan(cells.values[Column.CODE_M])))
 
 
 def _is_beidou_on_gps_time(latest: Gathering, time: GpsTime, header: Header) -> bool:

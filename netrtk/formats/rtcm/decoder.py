@@ -1,6 +1,6 @@
 """Decodes one station's RTCM 3 stream, live or recorded."""
 
-from collections.abc import MutableMapping
+from collections.abc import Iterable, MutableMapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ from netrtk.formats.rtcm.framing import Framer, message_number
 from netrtk.formats.rtcm.glonass import GLONASS_MESSAGE, decode_glonass
 from netrtk.formats.rtcm.legacy_decoder import DECODED_LEGACY, decode_legacy
 from netrtk.formats.rtcm.locks import ReceivedArcs
-from netrtk.formats.rtcm.msm_decoder import DECODED_MSM, decode_msm
+from netrtk.formats.rtcm.msm_decoder import DECODED_MSM, MsmUnpacker, PackedMsm, read_msm
 from netrtk.formats.rtcm.times import resolve
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
@@ -57,6 +57,17 @@ class Message(NamedTuple):
         return int.from_bytes(self.payload[1:3]) & 0xFFF
 
 
+class _Signals(NamedTuple):
+    """What follows from an epoch's tracks, which seldom change."""
+
+    tracks: bytes
+    channels: dict[int, float]  # that were assumed, by GLONASS satellite
+    satellites: Ints
+    signals: Ints
+    frequency_hz: Floats
+    wavelength_m: Floats
+
+
 class StreamDecoder:
     """Bytes in, results out. It has no clock, and no input makes it raise.
 
@@ -76,6 +87,8 @@ class StreamDecoder:
         self._shared_channels = {} if channels is None else channels
         self._own_channels: dict[int, int] = {}
         self._framer, self._assembler, self._arcs = Framer(self.counters), Assembler(self.counters), ReceivedArcs()
+        self._unpack, self._signals = MsmUnpacker(), self._signals_of(NO_CELLS.tracks)
+        self._old_news: dict[int, bytes] = {}  # by number: a message that would leave the description as it is
         self._observer_id: int | None = None
         self._date_error_s: float | None = None
 
@@ -108,7 +121,8 @@ class StreamDecoder:
             header = decode_header(payload)
             cells = self._cells(number, header, payload)
             self.near = resolve(header.system, header.tag_ms, self.near, self._leap_seconds)
-            return self._epochs(self._assembler.add(self.near, header, cells))
+            complete = self._assembler.add(self.near, header, cells)
+            return self._epochs(complete) if complete else []
         if number in KEPLERIAN_MESSAGES or number == GLONASS_MESSAGE:
             return [self._ephemeris(number, payload)]
         if number in DESCRIPTION_MESSAGES:
@@ -125,12 +139,19 @@ class StreamDecoder:
         return []
 
     def _describe(self, number: int, payload: bytes) -> list[Decoded]:
+        if self._old_news.get(number) == payload:
+            return []
         before, self.description = self.description, amended(self.description, number, payload)
-        return [] if self.description == before else [self.description]
+        if self.description == before:
+            self._old_news[number] = payload
+            return []
+        self._old_news.clear()
+        return [self.description]
 
-    def _cells(self, number: int, header: Header, payload: bytes) -> Cells:
+    def _cells(self, number: int, header: Header, payload: bytes) -> Cells | PackedMsm:
+        cells: Cells | PackedMsm
         if header.msm in DECODED_MSM:
-            cells = decode_msm(header.system, header.msm, payload)
+            cells = read_msm(header.system, header.msm, payload)
         elif number in DECODED_LEGACY:
             cells = decode_legacy(header.system, number, payload)
         else:
@@ -139,9 +160,7 @@ class StreamDecoder:
             return NO_CELLS
         self.counters.unnamed_signals += cells.unnamed
         if header.system is System.GLONASS:
-            satellites, channels = cells.tracks // SIGNAL_COUNT, cells.values[Column.CHANNEL]
-            sent = np.isfinite(channels) & is_glonass(satellites)
-            self._note_channels(dict(zip(satellites[sent].tolist(), map(int, channels[sent].tolist()), strict=True)))
+            self._note_channels(cells.channels)
         return cells
 
     def _ephemeris(self, number: int, payload: bytes) -> Ephemeris | GlonassEphemeris:
@@ -172,13 +191,21 @@ class StreamDecoder:
         self._own_channels.update(channels)
         self._shared_channels.update(channels)
 
-    def _channels(self, satellites: Ints) -> Floats:
+    def _channels(self, satellites: Iterable[int]) -> dict[int, float]:
         """The stream's own word comes first, so that another station's mistake cannot spoil its phases."""
-        channels = np.full(len(satellites), np.nan)
-        glonass = is_glonass(satellites)
-        known = {**self._shared_channels, **self._own_channels}
-        channels[glonass] = [known.get(satellite, np.nan) for satellite in satellites[glonass].tolist()]
-        return channels
+        own, shared = self._own_channels, self._shared_channels
+        return {satellite: own.get(satellite, shared.get(satellite, np.nan)) for satellite in satellites}
+
+    def _signals_of(self, tracks: Ints) -> _Signals:
+        satellites, signals = np.divmod(tracks, SIGNAL_COUNT)
+        channels = self._channels(satellites[is_glonass(satellites)].tolist())
+        by_row = (
+            np.array([channels.get(satellite, np.nan) for satellite in satellites.tolist()]) if channels else np.nan
+        )
+        frequency_hz = frequencies_hz(satellites, signals, by_row)
+        return _Signals(
+            tracks.tobytes(), channels, satellites, signals, frequency_hz, SPEED_OF_LIGHT_M_S / frequency_hz
+        )
 
     def _epochs(self, gatherings: list[Gathering]) -> list[Decoded]:
         epochs: list[Decoded] = []
@@ -186,29 +213,31 @@ class StreamDecoder:
             if gathering.follows_reversal or gathering.station_id != self._observer_id:
                 self._arcs.restart()
             self._observer_id = gathering.station_id
-            if len((observations := self._observations(gathering.time, gathering.merged())).satellites):
+            if len((observations := self._observations(gathering.time, gathering.merged(self._unpack))).satellites):
                 epochs.append(observations)
         self.counters.epochs += len(epochs)
         return epochs
 
     def _observations(self, time: GpsTime, cells: Cells) -> Observations:
-        values, (satellites, signals) = cells.values, np.divmod(cells.tracks, SIGNAL_COUNT)
-        frequency_hz = frequencies_hz(satellites, signals, self._channels(satellites))
-        wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz
-        since_ns, rolled_cycles = self._arcs.follow(time, cells, wavelength_m)
-        phase_cycles = values[Column.PHASE_M] / wavelength_m + rolled_cycles
+        values, known = cells.values, self._signals
+        if known.tracks != cells.tracks.tobytes() or known.channels != self._channels(known.channels):
+            known = self._signals = self._signals_of(cells.tracks)
+        since_ns, rolled_cycles = self._arcs.follow(time, cells, known.wavelength_m)
+        phase_cycles = values[Column.PHASE_M] / known.wavelength_m + rolled_cycles
         has_phase = np.isfinite(phase_cycles)
-        self.counters.phases_without_channel += int(np.count_nonzero(np.isfinite(values[Column.PHASE_M]) & ~has_phase))
         observations = Observations(
             time,
-            satellites,
-            signals,
-            frequency_hz,
-            values[Column.CODE_M],
+            known.satellites.copy(),
+            known.signals.copy(),
+            known.frequency_hz.copy(),
+            values[Column.CODE_M].copy(),
             phase_cycles,
-            -values[Column.RATE_M_S] / wavelength_m,
-            values[Column.STRENGTH_DBHZ],
+            -values[Column.RATE_M_S] / known.wavelength_m,
+            values[Column.STRENGTH_DBHZ].copy(),
             since_ns,
             (values[Column.HALF_CYCLE] > 0) & has_phase,
         )
+        if np.count_nonzero(has_phase) == len(has_phase):
+            return observations
+        self.counters.phases_without_channel += int(np.count_nonzero(np.isfinite(values[Column.PHASE_M]) & ~has_phase))
         return observations.select(has_phase | np.isfinite(values[Column.CODE_M]))

@@ -1,6 +1,7 @@
 """The codec of the messages that carry no observations, which reads pyrtcm's tables of their fields."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from pyrtcm import RTCM_DATA_FIELDS
@@ -36,8 +37,12 @@ class BitReader:
         return float(count * (unit or 1))
 
 
-def decode_message(number: int, payload: bytes) -> tuple[dict[str, float], dict[str, str]]:
-    """The numbers and the texts, by field name. Of a repeated group of numbers, the last is kept."""
+@lru_cache(maxsize=512)
+def decode_message(number: int, payload: bytes) -> tuple[Mapping[str, float], Mapping[str, str]]:
+    """The numbers and the texts, by field name. Of a repeated group of numbers, the last is kept.
+
+    All stations repeat the same ephemerides, so results are remembered.
+    """
     reader = BitReader(payload)
     numbers: dict[str, float] = {}
     texts: dict[str, str] = {}

@@ -1,5 +1,7 @@
 """Phase arcs, from the lock time indicators of a stream."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from netrtk.formats.rtcm.cells import Cells, Column
@@ -13,22 +15,51 @@ _ROLL_OVER_CYCLES = 1500
 _SINCE_MS, _FIRST_MS, _SEEN_MS, _LEAST_MS, _EXCESS_CYCLES = range(_STATE_SIZE := 5)
 
 
+class _Latest(NamedTuple):
+    """An epoch of MSM in which every track had a phase."""
+
+    tracks: bytes
+    places: Ints
+    since_ns: Ints
+    time_ms: int
+    least_ms: Floats
+
+
 class ReceivedArcs:
     """An arc goes on while the lock time does not fall, and covers the time since the track's previous phase."""
 
     def __init__(self) -> None:
         self._tracks: Ints = np.zeros(0, np.int64)
         self._state: Floats = np.zeros((_STATE_SIZE, 0))
+        self._latest: _Latest | None = None  # its time and lock times are not in the state yet
 
     def restart(self) -> None:
         """The phases that follow have nothing to do with those before."""
+        self._settle()
         self._state[_LEAST_MS] = np.inf
 
     def follow(self, time: GpsTime, cells: Cells, wavelength_m: Floats) -> tuple[Ints, Floats]:
         """For cells in the order of their tracks: when each arc began, and the cycles that roll-overs took off it."""
-        now_ms = time.ns // MILLISECOND_NS
+        now_ms, latest, values, tracks = time.ns // MILLISECOND_NS, self._latest, cells.values, cells.tracks.tobytes()
+        least_ms = values[Column.LEAST_LOCK_MS]
+        is_plain = not np.count_nonzero(np.isnan(values[Column.PHASE_M]) | np.isfinite(values[Column.WRAPPED_M]))
+        if is_plain and latest and latest.tracks == tracks and _all_go_on(latest, now_ms, values):
+            self._latest = _Latest(tracks, latest.places, latest.since_ns, now_ms, least_ms)
+            return latest.since_ns.copy(), np.zeros(len(least_ms))
+        self._settle()
         places = self._places(cells.tracks, now_ms)
-        state, values = self._state.take(places, axis=1), cells.values
+        since_ns, rolled_cycles = self._follow_each(now_ms, places, values, wavelength_m)
+        self._latest = _Latest(tracks, places, since_ns.copy(), now_ms, least_ms) if is_plain else None
+        return since_ns, rolled_cycles
+
+    def _settle(self) -> None:
+        if latest := self._latest:
+            self._state[_SEEN_MS, latest.places] = latest.time_ms
+            self._state[_LEAST_MS, latest.places] = latest.least_ms
+        self._latest = None
+
+    def _follow_each(self, now_ms: int, places: Ints, values: Floats, wavelength_m: Floats) -> tuple[Ints, Floats]:
+        state = self._state.take(places, axis=1)
         has_phase, least_ms = np.isfinite(values[Column.PHASE_M]), values[Column.LEAST_LOCK_MS]
         excess_cycles = values[Column.WRAPPED_M] / wavelength_m
         # Legacy messages and MSM need not give a phase the same whole cycles.
@@ -53,6 +84,15 @@ class ReceivedArcs:
         self._tracks = np.insert(self._tracks, before, tracks[~known])
         self._state = np.insert(self._state, before, fresh, axis=1)
         return np.searchsorted(self._tracks, tracks)
+
+
+def _all_go_on(latest: _Latest, now_ms: int, values: Floats) -> bool:
+    """The usual case of `_lock_held`, for all tracks at once."""
+    falls, is_short = (
+        values[Column.LOCK_BELOW_MS] <= latest.least_ms,
+        values[Column.LEAST_LOCK_MS] < now_ms - latest.time_ms,
+    )
+    return now_ms > latest.time_ms and not np.count_nonzero(falls | is_short)
 
 
 def _lock_held(now_ms: int, state: Floats, least_ms: Floats, below_ms: Floats) -> Bools:

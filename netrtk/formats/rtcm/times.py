@@ -1,5 +1,7 @@
 """Between whole times and the times of week and of day that messages carry."""
 
+from functools import lru_cache
+
 from netrtk.gnss.satellites import System
 from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, SECOND_NS, WEEK_S, GpsTime
 
@@ -21,7 +23,13 @@ def resolve(system: System, tag_ms: int, near: GpsTime, leap_seconds: int | None
     if system is not System.GLONASS:
         return nearest(tag_ms + (1000 * GPS_MINUS_BEIDOU_S if system is System.BEIDOU else 0), WEEK_MS, near)
     utc = nearest(tag_ms - 1000 * GLONASS_MINUS_UTC_S, DAY_MS, near)
-    return utc + ((utc + utc.leap_seconds).leap_seconds if leap_seconds is None else leap_seconds)
+    return _from_utc(utc) if leap_seconds is None else utc + leap_seconds
+
+
+@lru_cache(maxsize=16)
+def _from_utc(utc: GpsTime) -> GpsTime:
+    """Every station asks for the same instant."""
+    return utc + (utc + utc.leap_seconds).leap_seconds
 
 
 def on_own_scale_ms(system: System, time: GpsTime) -> int:

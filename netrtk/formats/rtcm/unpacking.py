@@ -25,10 +25,13 @@ class Unpacker:
     def __init__(self, fields: Sequence[FieldType], starts: Ints, length_bits: int) -> None:
         self._length_bits = length_bits
         self._bytes, self._bits_before = np.divmod(starts, 8)
-        self._bits_after = np.array([[8 * _WORD_BYTES - f.bits] for f in fields])
-        self._masks = np.array([[-1 if f.signed else (1 << f.bits) - 1] for f in fields])
-        self._invalid = np.array([[-(1 << f.bits - 1) if f.signed else f.invalid] for f in fields])
-        self._steps = np.array([[float(f.step)] for f in fields])
+        # In the shape of `starts`, since broadcasting costs more than the arithmetic at these sizes.
+        rules = [
+            (8 * _WORD_BYTES - f.bits, *((-1, -(1 << f.bits - 1)) if f.signed else ((1 << f.bits) - 1, f.invalid)))
+            for f in fields
+        ]
+        self._bits_after, self._masks, self._invalid = np.array(rules).T[..., None].repeat(starts.shape[1], axis=2)
+        self._steps = np.array([[float(f.step)] for f in fields]).repeat(starts.shape[1], axis=1)
 
     def __call__(self, payload: bytes) -> Floats:
         """In each field's unit, and NaN where invalid. Spare bits may follow the fields."""
@@ -36,7 +39,7 @@ class Unpacker:
             raise MalformedMessageError("the message is shorter than its header says")
         # Overlapping words, one starting at each byte.
         words: Ints = np.ndarray(len(payload), ">i8", payload + bytes(_WORD_BYTES), strides=(1,))
-        counts = words[self._bytes] << self._bits_before >> self._bits_after & self._masks
+        counts = words.astype(np.int64).take(self._bytes) << self._bits_before >> self._bits_after & self._masks
         values: Floats = counts * self._steps
         values[counts == self._invalid] = np.nan
         return values
