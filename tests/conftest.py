@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_limits
 
+pytest.register_assert_rewrite("tests.live", "tests.live_network", "tests.soak", "tests.phase_audit")
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 

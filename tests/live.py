@@ -12,6 +12,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from typer.testing import CliRunner
+
+from netrtk.cli.main import app
 from netrtk.formats.rtcm.ephemerides import encode_ephemeris
 from netrtk.formats.rtcm.stream import StreamEncoder
 from tests.ntrip import basic, gga, request
@@ -40,9 +43,15 @@ def netrtk(*arguments, stdin="", cwd=None):
     return result
 
 
-def configuration(start, stations, top="", caster=""):
-    """`stations` gives each one's keys; one without a url pushes."""
-    text = f"version = 1\ndate = {start.calendar:%Y-%m-%d}\nwait_s = 2\n{top}\n[caster]\nport = 0\n{caster}\n"
+def add_account(configuration_path, user, password, *options):
+    """In this process, which spares the seconds that a new one takes to start."""
+    arguments = ["user", "add", user, "--config", str(configuration_path), *options]
+    assert CliRunner().invoke(app, arguments, password, env=ENVIRONMENT).exit_code == 0
+
+
+def configuration(start, stations, top="", caster="", wait_s=2):
+    """`stations` gives each one's keys; one without a url pushes. The first epoch waits for `wait_s` in full."""
+    text = f"version = 1\ndate = {start.calendar:%Y-%m-%d}\nwait_s = {wait_s}\n{top}\n[caster]\nport = 0\n{caster}\n"
     for name, keys in stations.items():
         password = "" if "url" in keys else 'password = "${STATION_PASSWORD}"'
         text += f"[stations.{name}]\nsilence_s = 60\n{password}\n{keys}\n"
@@ -135,7 +144,7 @@ class Rover:
         self.socket.sendall(
             request(mountpoint, 1, *[basic(*login)] if login else []) + (gga(*position) if position else b"")
         )
-        self._file, self.stream, self.epochs = self.socket.makefile("rb"), b"", []
+        self._file, self._frames, self.epochs = self.socket.makefile("rb"), [], []
         self.status = int(self._file.readline().replace(b"SOURCETABLE 200", b"X 404").split()[1])
         self._file.readline()
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -145,7 +154,7 @@ class Rover:
         with self.socket, self._file, suppress(OSError):
             while self.status == 200 and len(head := self._file.read(3)) == 3:
                 rest = self._file.read(int.from_bytes(head[1:]) + 3)
-                self.stream += head + rest
+                self._frames.append(head + rest)
                 if int.from_bytes(rest[:2]) >> 4 in (1074, 1077):
                     self.epochs.append(((int.from_bytes(rest[3:7]) >> 2) / 1000, int.from_bytes(rest[1:3]) & 0xFFF))
 
@@ -153,6 +162,10 @@ class Rover:
         with suppress(OSError):
             self.socket.shutdown(socket.SHUT_RDWR)
         self._reader.join(PATIENCE_S)
+
+    @property
+    def stream(self):
+        return b"".join(self._frames)
 
     @property
     def is_connected(self):

@@ -1,6 +1,6 @@
 """A simulated network as a source of epochs."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 from math import inf
@@ -60,10 +60,12 @@ class Simulation:
     def epochs(self) -> Generator[Epoch, None, None]:
         return (step.epoch for step in self.steps())
 
-    def steps(self) -> Generator[Step, None, None]:
+    def steps(self, indices: Iterable[int] | None = None) -> Generator[Step, None, None]:
+        """Of every epoch, or of only those with these ascending numbers, which makes a network change its rate."""
         receivers, faults, links = self._receivers(), ReceiverFaults(self.scenario), Links(self.scenario)
         names = [station.name for station in self.stations]
-        for index in count() if self.scenario.epoch_count is None else range(self.scenario.epoch_count):
+        every = count() if self.scenario.epoch_count is None else range(self.scenario.epoch_count)
+        for index in every if indices is None else indices:
             time = self._time(index)
             self._renew(time)
             measured = faults.apply(time, receivers.measure(time))

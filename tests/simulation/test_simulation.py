@@ -115,3 +115,11 @@ def test_a_run_without_end_renews_its_ephemerides_and_forgets_the_old():
         assert len(held.at(epoch.time).orbits.satellites) == 31
         assert len(list(held)) == 3 * 31
         assert (epoch.observations["S001"].signals == signal_number("1C")).sum() >= 6
+
+
+def test_chosen_epochs_have_the_data_that_they_have_among_all():
+    simulation = Simulation(Scenario(stations=2, duration_s=40, systems="G"))
+    every = list(simulation.epochs())
+    for index, step in zip((0, 1, 31), simulation.steps((0, 1, 31)), strict=True):
+        chosen, among_all = step.epoch.observations["S002"], every[index].observations["S002"]
+        assert chosen.time == among_all.time and np.array_equal(chosen.phase_cycles, among_all.phase_cycles)
