@@ -1,4 +1,4 @@
-"""The live service as a process, when its database or its disk fails it, or its certificate is renewed."""
+"""The live service as a process, when its disk is full or its certificate is renewed."""
 
 import resource
 import signal
@@ -8,18 +8,24 @@ from contextlib import ExitStack
 
 import pytest
 import trustme
-from typer.testing import CliRunner
 
 from db.database import Database
-from netrtk.cli.main import app
 from netrtk.formats.rtcm.stations import encode_station
 from netrtk.simulation.scenario import Scenario
 from netrtk.simulation.simulation import Simulation
 from netrtk.sources.network import open_network
-from tests.db.conftest import postgres as postgres
-from tests.live import Instance, Rover, Stations, configuration, ephemeris_frames, source, wait_for
-
-ANN = "ann", "r0ver-s3cret"
+from tests.live import (
+    ENVIRONMENT,
+    Instance,
+    Rover,
+    Stations,
+    add_account,
+    configuration,
+    ephemeris_frames,
+    source,
+    wait_for,
+)
+from tests.live_network import ANN
 
 
 class Running:
@@ -28,8 +34,8 @@ class Running:
     def __init__(self, stack, folder, **keys):
         simulation = Simulation(Scenario(stations=2, duration_s=400, systems="G"))
         self.path, self._epochs, station = folder / "netrtk.toml", simulation.epochs(), simulation.stations[0]
-        self.path.write_text(configuration(simulation.start, {"S001": ""}, **keys))
-        assert CliRunner().invoke(app, ["user", "add", ANN[0], "--config", str(self.path)], ANN[1]).exit_code == 0
+        self.path.write_text(configuration(simulation.start, {"S001": ""}, wait_s=0.3, **keys))
+        add_account(self.path, *ANN)
         self.server = stack.enter_context(Instance(self.path))
         self._stations = Stations([station], {"S001": stack.enter_context(source(self.server.port, "S001")).sendall})
         self._stations.write(
@@ -59,26 +65,9 @@ def running(tmp_path):
         yield lambda **keys: Running(stack, tmp_path, **keys)
 
 
-def test_rovers_are_served_while_postgresql_is_down_and_their_records_follow(postgres, running):
-    url = postgres.new_database()
-    service = running(top=f"database = '{url}'")
-    before = service.rover()
-    service.serve(before)
-    postgres.stop()
-    during = service.rover()
-    service.serve(during, until="Records are kept in memory")
-    postgres.start()
-    with Database(url) as database:
-        wait_for(lambda: time.sleep(0.1) or len(database.sessions()) == 2)
-        service.serve(before, until="takes records again")
-        service.server.stop()
-        assert [(s.user, s.ending) for s in database.sessions()] == [("ann", "the caster stopped")] * 2
-        kinds = [event.kind for event in database.events()]
-    assert kinds == ["started", "stream up", "station joined", "stopped"] and "s3cret" not in service.server.log
-
-
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
-def test_rovers_are_served_while_no_file_can_grow_and_archive_and_history_then_resume(running, tmp_path):
+def test_rovers_are_served_while_no_file_can_grow_and_archive_and_history_then_resume(running, tmp_path, monkeypatch):
+    monkeypatch.setitem(ENVIRONMENT, "PYTHONDONTWRITEBYTECODE", "1")  # Python would keep a cut file in its cache.
     service = running()
     first = service.serve(service.rover())
     raw = wait_for(lambda: list(tmp_path.glob("state/archive/*/S001.rtcm3")))[0]

@@ -44,10 +44,10 @@ def test_rtklib_fixes_on_the_stream_that_str2str_records(shared, rtklib, paris, 
     position = [f"{value:.9f}" for value in ecef2llh(*(float(row[axis]) for axis in "xyz"))]
     recording = tmp_path / "vrs.rtcm3"
     with started(
-        NETRTK, "serve", paris, "--replay", "--speed", "120", "--exclude", "MLVL", "--console-port", "0", "--port", "0"
+        NETRTK, "serve", paris, "--replay", "--speed", "300", "--exclude", "MLVL", "--console-port", "0", "--port", "0"
     ) as server:
         source = f"ntrip://127.0.0.1:{port_of(server)}/VRS"
-        with started("str2str", "-in", source, "-p", *position, "-n", "1000", "-out", f"file://{recording}") as rover:
+        with started("str2str", "-in", source, "-p", *position, "-n", "100", "-out", f"file://{recording}") as rover:
             assert "The recording has ended" in server.communicate(timeout=300)[1]
             rover.terminate()
             rover.communicate(timeout=30)
