@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/netrtk demo $(ARGS)
 
 test: install
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
@@ -27,4 +27,4 @@ accuracy: install
 	$(BIN)/python -m tests.positioning_accuracy
 
 bench: install
-	$(BIN)/pytest -s tests/benchmarks/test_*.py
+	$(BIN)/pytest -s $(or $(ARGS),tests/benchmarks/test_*.py)
