@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 # Rovers reconnect all together after an outage, and wait here. Linux cuts it to net.core.somaxconn.
 _WAITING_CONNECTIONS = 16_384
-# A login takes a few tenths of a millisecond, so a rush gets a third of a core, in slices of some 20 ms at most.
+# A login takes about half a millisecond, so a rush gets half of a core, in slices of some 30 ms at most.
 _ACCEPTED_PER_S, _ACCEPTED_AT_ONCE, _PACE_S = 1000, 64, 0.01
 _RETRY_S = 1.0
 # An address can open all its connections at once, and again after this long.

@@ -13,7 +13,8 @@ from caster.gga import Gga, parse_gga
 # Many times what a rover sends, and enough for a browser with cookies.
 MAX_REQUEST_BYTES = 8192
 
-_REQUEST_LINE = re.compile(r"([A-Z]+) +(?:\w+://[^/ ]*)?/?([^ ?]*)\S*(?: +HTTP/\d\.\d)? *")
+# Possessive, since backtracking through a long line would hold up the event loop for seconds.
+_REQUEST_LINE = re.compile(r"([A-Z]++) ++(?:\w++://[^/ ]*+)?+/?+([^ ?]*+)\S*+(?: ++HTTP/\d\.\d)?+ *+")
 _SOURCE_LINE = re.compile(r"SOURCE (.*) /?([^ ]+)")
 
 

@@ -74,7 +74,7 @@ def _stream(line: str) -> Stream:
         network=fields[7],
         country=fields[8],
         latitude_deg=_degrees(fields[9], 90),
-        longitude_deg=longitude_deg - 360 if longitude_deg > 180 else longitude_deg,
+        longitude_deg=math.remainder(longitude_deg, 360),
         wants_gga=fields[11] == "1",
         network_solution=fields[12] == "1",
         generator=fields[13],

@@ -9,7 +9,7 @@ import pytest
 
 from caster.limits import Limits
 from caster.server import Caster
-from caster.sourcetable import Stream
+from caster.sourcetable import Stream, parse_source_table
 from tests.ntrip import connect, exchange, gga, in_event_loop, request, sentence, until
 
 STREAM = Stream(
@@ -208,9 +208,10 @@ async def test_a_browser_gets_valid_http(path, status, start):
         (b"GET /VRS HTTP/1.1\r\n" + b"A: b\r\n" * 2000, "431"),
         (b"\n" * 9000, "431"),
         (b"\x16\x03\x01\x02\x00\n", "400"),
+        (b"GET a://" + b"b" * 8000 + b" c\n", "400"),
         (b"PUT /secret HTTP/1.1\r\n", "501"),
     ],
-    ids=["long line", "many headers", "empty lines", "not text", "other method"],
+    ids=["long line", "many headers", "empty lines", "not text", "long address", "other method"],
 )
 @in_event_loop
 async def test_a_bad_request_is_refused_without_waiting_for_its_end(sent, status, caplog):
@@ -315,6 +316,11 @@ async def test_a_strangers_text_is_escaped_and_cut_in_the_log(caplog):
         await reader.readuntil(b"hello")
     assert r"'a\nb\x1b[2Jcc" in caplog.text and r"'d\x1b[2J\re\x9bf'" in caplog.text
     assert all(message.isprintable() and len(message) < 200 for message in caplog.messages)
+
+
+@pytest.mark.parametrize(("given", "read"), [("350.00", -10), ("-350.00", 10), ("180.00", 180), ("-2.59", -2.59)])
+def test_a_tables_longitude_comes_within_half_a_turn(given, read):
+    assert parse_source_table(TABLE.replace(b"-2.59", given.encode()))[0].longitude_deg == read
 
 
 def test_two_mountpoints_cannot_share_a_name():

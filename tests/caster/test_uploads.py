@@ -12,6 +12,7 @@ from caster.uploader import pushing
 from caster.urls import parse_url
 from tests.caster.parts import EVERY_BYTE, PASSWORD, STATION_PASSWORD, Site, causes, data, scripted
 from tests.ntrip import basic, connect, exchange, in_event_loop, until
+from tests.seeded import seeded
 
 BAD_PASSWORD, TAKEN = "ERROR - Bad Password", "ERROR - Mount Point Taken or Invalid"
 
@@ -59,6 +60,7 @@ async def test_a_post_gets_its_200_first_and_may_cut_its_chunks_anywhere():
     assert causes(site.pushed) == ["the station ended its stream"]
 
 
+@seeded(100)
 @given(st.lists(st.binary(min_size=1, max_size=40)), st.integers(1, 50))
 def test_chunks_are_removed_wherever_packets_end(payloads, size):
     body = b"".join(b"%x\r\n%b\r\n" % (len(payload), payload) for payload in [*payloads, b""])
