@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from netrtk.gnss.time import GpsTime
 from netrtk.sources.assembly import EpochAssembler, Timing
+from tests.seeded import seeded
 
 START = GpsTime.from_calendar(2024, 3, 5, 12)
 
@@ -97,9 +98,26 @@ def test_the_network_restarts_when_most_stations_go_back_but_not_when_they_were_
     assert not any(each.restarts for each in assembled(sending("A", range(30), 0.1), *held_up))
 
 
+@seeded(100)
 @given(st.lists(st.tuples(st.integers(0, 400), st.sampled_from("ABC"), st.integers(0, 40)), max_size=60))
 def test_the_epochs_do_not_depend_on_a_timer_and_go_back_only_at_a_restart(arrivals):
     stream = [(tenths / 10, name, tag_s) for tenths, name, tag_s in arrivals]
     timed, untimed = ([(e.time, e.tags, e.restarts) for e in assembled(stream, timer=on)] for on in (True, False))
     assert timed == untimed
     assert all(after[0] >= before[0] or after[2] for before, after in pairwise(timed))
+
+
+@seeded(60)
+@given(st.lists(st.lists(st.integers(0, 900), min_size=6, max_size=6), min_size=1, max_size=5))
+def test_with_any_delays_each_observation_goes_out_once_and_no_epoch_waits_too_long(delays_ms):
+    streams = [
+        [(tag_s + delay_ms / 1000, f"S{station}", tag_s) for tag_s, delay_ms in enumerate(delays)]
+        for station, delays in enumerate(delays_ms)
+    ]
+    found = assembled(*streams)
+    # Nobody can wait for a newcomer, so a station's first observations may be left out.
+    given_out = sorted((name, tag_s) for each in found for name, tag_s in each.tags.items() if tag_s)
+    assert given_out == sorted((name, tag_s) for _, name, tag_s in chain(*streams) if tag_s)
+    for tag_s, delays in list(enumerate(zip(*delays_ms, strict=True)))[2:]:  # the first waits in full
+        first = next(each for each in found if each.time == tag_s)
+        assert abs(first.at_s - tag_s - min(max(delays), min(delays) + 300) / 1000) < 1e-9
