@@ -19,6 +19,7 @@ from netrtk.gnss.satellites import SYSTEM_LETTERS, System
 from netrtk.gnss.signals import BAND_HZ
 
 ANTEX_LABEL = "ANTEX VERSION / SYST"
+_NAME_LABEL = "TYPE / SERIAL NO"
 _SATELLITE = re.compile(r"[A-Z]\d\d")
 _MILLIMETRE_M = 1e-3
 # No antenna is this large, and no grid this fine.
@@ -55,25 +56,41 @@ def read_antex(path: Path, antennas: Collection[str] | None = None) -> list[Ante
 
 def _blocks(path: Path, lines: Iterator[bytes], models: set[str] | None) -> Iterator[tuple[LabelledLine, list[bytes]]]:
     """Each wanted antenna's TYPE / SERIAL NO line, and the lines up to the next antenna's."""
-    if LabelledLine.of(path, 1, next(lines, b"")).label != ANTEX_LABEL:
-        raise InputError(f"{path} does not start as an ANTEX file does. {AS_PLAIN_TEXT}")
     first = None
     block: list[bytes] = []
-    for number, raw in enumerate(lines, 2):
-        if b"PCV TYPE / REFANT" in raw and raw.startswith(b"R"):
-            raise InputError(f"{path} holds relative calibrations. Give absolute ones, such as igs20.atx.")
-        if b"TYPE / SERIAL NO" in raw and (line := LabelledLine.of(path, number, raw)).label == "TYPE / SERIAL NO":
+    for number, raw, named in _checked_lines(path, lines):
+        if named:
             if first:
                 yield first, block
-            name, serial = _identity(line)
-            is_satellite = _SATELLITE.fullmatch(serial) and line.content[40:].strip()
-            first, block = line if not is_satellite and (models is None or name[:-4] in models) else None, []
+            first, block = named if _is_wanted(named, models) else None, []
         elif first:
-            if len(block) == ANTENNA_LINES:
+            if number - first.number > ANTENNA_LINES:
                 raise first.error(f"is followed by more than the limit of {ANTENNA_LINES} lines for one antenna")
             block.append(raw)
     if first:
         yield first, block
+
+
+def _checked_lines(path: Path, lines: Iterator[bytes]) -> Iterator[tuple[int, bytes, LabelledLine | None]]:
+    """Each line's number and bytes. Only those that name an antenna are taken apart, since the rest are many."""
+    if LabelledLine.of(path, 1, next(lines, b"")).label != ANTEX_LABEL:
+        raise InputError(f"{path} does not start as an ANTEX file does. {AS_PLAIN_TEXT}")
+    is_named = False
+    for number, raw in enumerate(lines, 2):
+        line = LabelledLine.of(path, number, raw) if b"TYPE /" in raw or b"END OF ANTENNA" in raw else None
+        label = line.label if line else ""
+        if label == "PCV TYPE / REFANT" and raw.startswith(b"R"):
+            raise InputError(f"{path} holds relative calibrations. Give absolute ones, such as igs20.atx.")
+        if label == "END OF ANTENNA" and not is_named:
+            log.warning("%s, line %d: an antenna without a readable %s line is left out.", path, number, _NAME_LABEL)
+        is_named = label == _NAME_LABEL or (is_named and label != "END OF ANTENNA")
+        yield number, raw, line if label == _NAME_LABEL else None
+
+
+def _is_wanted(line: LabelledLine, models: set[str] | None) -> bool:
+    name, serial = _identity(line)
+    is_satellite = _SATELLITE.fullmatch(serial) and line.content[40:].strip()
+    return not is_satellite and (models is None or name[:-4] in models)
 
 
 def _identity(line: LabelledLine) -> tuple[str, str]:

@@ -61,6 +61,11 @@ def test_a_damaged_antenna_is_left_out_and_named(read, caplog, good, bad):
     assert "BAD" in caplog.text
 
 
+def test_an_antenna_whose_name_line_is_out_of_its_columns_is_not_lost_in_silence(read, caplog):
+    assert len(read(antex(antex_antenna("GOOD"), antex_antenna().replace("SCIS    ", "SCIS")))) == 1
+    assert "line 21: an antenna without a readable TYPE / SERIAL NO line" in caplog.text
+
+
 def test_relative_calibrations_are_refused(read):
     with pytest.raises(InputError, match="relative calibrations"):
         read(antex(antex_antenna(), kind="R"))

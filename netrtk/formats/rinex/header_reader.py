@@ -93,7 +93,7 @@ def header_lines(path: Path, lines: Iterator[bytes]) -> list[LabelledLine]:
             return header
         if number == HEADER_LINES:
             raise InputError(f"{path} has no END OF HEADER within the limit of {number} lines. Mend the header.")
-    raise InputError(f"{path} has no END OF HEADER line. Fetch the file again.")
+    raise InputError(f"{path} {'has no END OF HEADER line' if header else 'is empty'}. Fetch the file again.")
 
 
 def version_of(first: LabelledLine) -> float:
