@@ -17,8 +17,9 @@ from netrtk.gnss.observations import Epoch
 from netrtk.gnss.station import Station
 from netrtk.network.ambiguities import Ambiguities
 from netrtk.network.baseline import Coordinates
-from netrtk.network.bases import Bases, Basis
+from netrtk.network.bases import Basis
 from netrtk.network.layout import Layout
+from netrtk.network.layouts import Layouts, Witness
 from netrtk.network.regions import Regions
 from netrtk.network.saved import Document, is_sound
 from netrtk.network.screening import Screened, Screener
@@ -31,7 +32,13 @@ log = logging.getLogger(__name__)
 class Engine:
     """Solves a network epoch by epoch. It has no clock, never looks ahead, and repeats itself exactly."""
 
-    def __init__(self, stations: Sequence[Station], ephemerides: Ephemerides, antennas: Antennas | None = None) -> None:
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        ephemerides: Ephemerides,
+        antennas: Antennas | None = None,
+        witness: Witness | None = None,
+    ) -> None:
         self.ephemerides, self.antennas = ephemerides, antennas or Antennas()
         self._given: tuple[Station, ...] = ()
         self._stations: tuple[Station, ...] = ()  # by index, with those that have left
@@ -39,8 +46,7 @@ class Engine:
         self._screener, self._ambiguities = Screener(ephemerides, self.antennas), Ambiguities()
         self._regions = Regions(np.zeros((0, 3)), {}, self._new_estimator, {}, {})
         self._saved: dict[str, Document] = {}
-        self._layout: Layout | None = None
-        self._bases = Bases()
+        self._layouts = Layouts(witness)
         self._unsolved: Screened | None = None
         self._benched: frozenset[str] = frozenset()
         self._reported: set[tuple[int, ...]] = set()
@@ -48,7 +54,7 @@ class Engine:
 
     def set_stations(self, stations: Sequence[Station]) -> None:
         """Between epochs. A station that is new, has moved or has another antenna starts afresh; the others go on."""
-        if self._layout and tuple(stations) == self._given:
+        if self._layouts.served and tuple(stations) == self._given:
             return
         _require_sound(stations)
         self.catch_up()
@@ -62,9 +68,9 @@ class Engine:
             if name not in given or setup_of(given[name]) != setup_of(known[name])
         }
         self._screener.renew(self._stations, indices, changed)
+        self._layouts.renew(self._stations, changed)
         if changed or indices != self._indices:
             self._ambiguities.renew(len(self._stations), changed)
-            self._bases.renew(len(self._stations), changed)
             self._reported = {culprits for culprits in self._reported if changed.isdisjoint(culprits)}
             self._indices = indices
             self._divide(self._regions.documents(), changed)
@@ -92,12 +98,10 @@ class Engine:
         if not (screened.is_fast and ambiguities.is_connected):
             self.catch_up()
         levels, usable = ambiguities.levels(screened), self._usable(screened)
-        layout = Layout(screened, levels, usable, regions.climates)
-        if self._layout is None or not self._layout.holds(screened, levels, usable):
-            self._layout = layout
-        bases, misplaced_m = self._bases.serve(layout), {**ambiguities.misplaced_m, **screened.misplaced_m}
+        layout = self._layouts.serve(Layout(screened, levels, usable, regions.climates))
+        bases, misplaced_m = self._layouts.bases, {**ambiguities.misplaced_m, **screened.misplaced_m}
         state = NetworkState(
-            self._stations, screened, self._layout, bases, ambiguities.solutions, misplaced_m, benched, regions.checks
+            self._stations, screened, layout, bases, ambiguities.solutions, misplaced_m, benched, regions.checks
         )
         self._report_coordinates(state)
         return state
@@ -112,8 +116,8 @@ class Engine:
             self._ambiguities.step(screened, regions.model_of, regions.forecast)
             levels, usable = self._ambiguities.levels(screened), self._usable(screened)
             regions.learn(screened, levels, usable)
-            self._bases.follow(Layout(screened, levels, usable, regions.climates))
-        return self._bases.by_master
+            self._layouts.follow(Layout(screened, levels, usable, regions.climates))
+        return self._layouts.bases
 
     def _usable(self, screened: Screened) -> Bools:
         usable = np.ones(len(self._stations), bool)
@@ -122,9 +126,8 @@ class Engine:
 
     def _divide(self, current: Mapping[str, Document], changed: set[int]) -> None:
         """Until the first epoch nothing has been learnt, so the saved covariances are the better ones."""
-        earlier = (
-            {**current, **{f"saved {region}": d for region, d in self._saved.items()}} if self._layout else self._saved
-        )
+        saved = {f"saved {region}": document for region, document in self._saved.items()}
+        earlier = {**current, **saved} if self._layouts.served else self._saved
         checks = {station: check for station, check in self._regions.checks.items() if station not in changed}
         self._regions = Regions(self._screener.sites.positions_m, self._indices, self._new_estimator, earlier, checks)
 

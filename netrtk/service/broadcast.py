@@ -62,8 +62,10 @@ class Schedule:
 class Broadcast:
     """Use one for each stream: it remembers what the rover has been told."""
 
-    def __init__(self, profile: MountpointSettings, frame_change: FrameChange | None = None) -> None:
-        self._profile, self._frame_change = profile, frame_change
+    def __init__(
+        self, profile: MountpointSettings, frame_change: FrameChange | None = None, *, keeps_ages: bool = True
+    ) -> None:
+        self._profile, self._frame_change, self._keeps_ages = profile, frame_change, keeps_ages
         self._station_messages = station_messages(profile)
         self.schedule = Schedule()
         self._base: Base | None = None
@@ -75,7 +77,7 @@ class Broadcast:
 
     @cached_property
     def _encoder(self) -> ObservationEncoder:
-        return ObservationEncoder(MSM_OF_FORMAT[self._profile.format])
+        return ObservationEncoder(MSM_OF_FORMAT[self._profile.format], keeps_ages=self._keeps_ages)
 
     def describe(self, base: Base) -> bytes:
         station, numbers = _in_frame(base.station, self._frame_change), self._station_messages

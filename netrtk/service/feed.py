@@ -49,7 +49,7 @@ class Status:
 class Feed(ABC):
     def __init__(self, offer: Offer, roster: Roster, label: str) -> None:
         self._profile, self._frame_change, self._roster, self._label = offer.profile, offer.frame_change, roster, label
-        self.broadcast = Broadcast(self._profile, self._frame_change)
+        self.broadcast = Broadcast(self._profile, self._frame_change, keeps_ages=self._roster.keeps_ages)
         self.place_m: Floats | None = None  # the latest that could be
         self.doubts_position = False  # the rover's latest cannot be
         self.status = Status()
@@ -61,7 +61,7 @@ class Feed(ABC):
 
     def restart(self) -> None:
         """For data whose time has gone back."""
-        self.broadcast = Broadcast(self._profile, self._frame_change)
+        self.broadcast = Broadcast(self._profile, self._frame_change, keeps_ages=self._roster.keeps_ages)
         self._forget()
 
     def greeting(self, state: NetworkState | None) -> bytes:

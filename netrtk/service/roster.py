@@ -17,6 +17,7 @@ from netrtk.service.station_ids import StationIds
 class Roster:
     def __init__(self) -> None:
         self.ids = StationIds()
+        self.keeps_ages = True  # whether a new stream's lock times may be the station's own, rather than zero
         self.frame: str | None = None  # of the coordinates
         self.state: NetworkState | None = None  # the latest
         self.ephemerides = Ephemerides()  # the engine's, to be read only while it rests

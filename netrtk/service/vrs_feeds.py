@@ -30,7 +30,7 @@ class VrsFeeds(Feeds):
     def __init__(self, offer: Offer, roster: Roster) -> None:
         super().__init__(offer, roster)
         self._stations, self._selection = VirtualStations(), Selection(offer.profile)
-        self._encoder = ObservationEncoder(MSM_OF_FORMAT[offer.profile.format])
+        self._encoder = self._new_encoder()
         self._feeds: dict[Feed, VrsFeed] = {}
         self._changed: dict[VrsFeed, None] = {}  # new, moved or closed; in order
         self._unplaced: dict[VrsFeed, None] = {}
@@ -48,7 +48,7 @@ class VrsFeeds(Feeds):
 
     def restart(self) -> None:
         self._stations, self._bases = VirtualStations(), {}
-        self._encoder = ObservationEncoder(MSM_OF_FORMAT[self._offer.profile.format])
+        self._encoder = self._new_encoder()
         for feed in self._feeds.values():
             feed.restart()
 
@@ -66,6 +66,9 @@ class VrsFeeds(Feeds):
 
     def prepare(self, bases: Mapping[int, Basis]) -> None:
         self._stations.prepare(bases)
+
+    def _new_encoder(self) -> ObservationEncoder:
+        return ObservationEncoder(MSM_OF_FORMAT[self._offer.profile.format], keeps_ages=self._roster.keeps_ages)
 
     def _serving(self, state: NetworkState, is_fresh: IsFresh) -> Iterator[Job]:
         self._take_changes()

@@ -14,10 +14,11 @@ class SentArcs:
     stream has a slot.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, keeps_ages: bool = True) -> None:
+        """Without `keeps_ages` every stream starts from zero, for decoders that may have had another before it."""
         # By track: the receiver's start of the arc, which identifies it. The offset is NaN until a phase is sent.
         self._arcs = Ledger(arc_ns=0, counted_from_ns=0, offset_cycles=np.nan)
-        self._streams = Ledger(is_first_station=True)
+        self._streams = Ledger(is_first_station=keeps_ages)
 
     def restart(self, slots: Ints = ONLY_SLOT) -> None:
         """From now on the data are another station's, so every track starts again at zero."""

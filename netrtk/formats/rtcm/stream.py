@@ -23,10 +23,10 @@ Msm = int | Literal["legacy"]
 class ObservationEncoder:
     """It remembers what each stream's decoder has been told of each phase."""
 
-    def __init__(self, msm: Msm) -> None:
+    def __init__(self, msm: Msm, *, keeps_ages: bool = True) -> None:
         if msm != "legacy" and msm not in RESOLUTIONS:
             raise ValueError(f"MSM{msm} cannot be encoded; choose 4, 5 or 7")
-        self._msm, self._arcs = msm, SentArcs()
+        self._msm, self._arcs = msm, SentArcs(keeps_ages=keeps_ages)
         self._bases: dict[int, tuple[Station, int]] = {}
 
     def encode(self, station: Station, station_id: int, observations: Observations) -> bytes:
