@@ -16,7 +16,8 @@ from netrtk.errors import InputError
 
 # Each is a function, or a Typer of subcommands, in the module of the same name.
 _COMMANDS = (
-    "demo", "serve", "vrs", "position", "evaluate", "survey", "plan", "check", "simulate", "convert", "init", "user",
+    "demo", "serve", "edge", "vrs", "position", "evaluate", "survey", "plan", "check", "simulate", "convert", "init",
+    "user",
 )  # fmt: skip
 
 

@@ -81,9 +81,10 @@ def _serve_live(path: Path, exclude: list[str], host: str | None, port: int | No
         raise InputError(f"{path}: a folder is a recording, and serving it needs --replay. Add --replay.")
     if not is_configuration(path):
         raise InputError(f"{path} is neither a folder nor a .toml file. Give a netrtk.toml; `netrtk init` writes one.")
+    from netrtk.cluster.joining import join_as_solver
     from netrtk.service.live import serve_live  # the database takes half a second to import
 
-    asyncio.run(serve_live(path, exclude, host, port, console))
+    asyncio.run(serve_live(path, exclude, host, port, console, join_as_solver))
 
 
 def _refuse(options: dict[str, object], reason: str) -> None:

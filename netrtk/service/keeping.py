@@ -4,7 +4,8 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Sequence
 from contextlib import ExitStack, asynccontextmanager, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
 
 from caster.server import Caster
@@ -13,7 +14,7 @@ from db.account_cache import AccountCache
 from db.database import Database
 from db.errors import SetupError, UnavailableError
 from db.recorder import Recorder
-from db.records import Retention, Startup
+from db.records import Record, Retention, RoverSession, Startup
 from netrtk.engine import Engine
 from netrtk.errors import InputError
 from netrtk.gnss.station import Station
@@ -24,6 +25,7 @@ from netrtk.service.binding import is_loopback
 from netrtk.service.history import History
 from netrtk.service.server import Service
 from netrtk.service.state_folder import database_location, held
+from netrtk.sources.settings import CasterSettings, KeepDays
 
 log = logging.getLogger(__name__)
 
@@ -51,14 +53,22 @@ class Store:
         return self.recorder.trouble or self.accounts.trouble
 
 
-class KeptService:
-    def __init__(self, engine: Engine, stations: Sequence[Station], access: Access, store: Store) -> None:
+class KeptCaster:
+    """A caster with accounts, whose sessions are recorded."""
+
+    def __init__(self, access: Access, store: Store) -> None:
         self.access, self.store, self.history = access, store, store.history
-        caster = Caster(check_login=access.check, is_unguessable=access.is_unguessable, on_session=self._note)
-        self.service = Service(engine, stations, caster)
-        self.service.set_public(access.is_public)
-        self.service.after_step = self._after_step
-        self._slot: int | None = None
+        self.caster = Caster(check_login=access.check, is_unguessable=access.is_unguessable, on_session=self._note)
+
+    def set_limits(self, settings: CasterSettings) -> None:
+        limits = self.caster.limits
+        self.caster.limits = replace(limits, rovers=settings.max_rovers, per_address=settings.max_per_address)
+
+    def warn_of_no_accounts(self) -> None:
+        if self.store.accounts.has_none:
+            log.warning(
+                "There are no accounts, so only public mountpoints can be used. Add one with `netrtk user add`."
+            )
 
     async def tend(self) -> None:
         """Never ends. Holds the rovers to the accounts, and records how their sessions stand."""
@@ -69,19 +79,32 @@ class KeptService:
         while True:
             if (present := self.access.terms) != terms:
                 terms = present
-                self.service.set_public(self.access.is_public)
-                self.service.caster.drop(self.access.is_withdrawn)
+                self.caster.set_public(self.access.is_public)
+                self.caster.drop(self.access.is_withdrawn)
             await asyncio.sleep(_TEND_INTERVAL_S)
 
     async def _record_sessions(self) -> None:
         """Not while the database is away, when they would crowd out the records that cannot be made up for."""
         while True:
-            rovers = self.service.caster.rovers
+            rovers = self.caster.rovers
             for share in range(_SESSION_ROUNDS):
                 await asyncio.sleep(_SESSION_ROUND_S)
                 for rover in rovers[share::_SESSION_ROUNDS]:
                     if not (session := rover.session).ending and not self.store.recorder.trouble:
                         self.history.session(session)
+
+    def _note(self, session: Session) -> None:
+        self.access.note(session)
+        self.history.session(session)
+
+
+class KeptService(KeptCaster):
+    def __init__(self, engine: Engine, stations: Sequence[Station], access: Access, store: Store) -> None:
+        super().__init__(access, store)
+        self.service = Service(engine, stations, self.caster)
+        self.service.set_public(access.is_public)
+        self.service.after_step = self._after_step
+        self._slot: int | None = None
 
     def save_covariances(self) -> None:
         """Not while the engine works."""
@@ -95,9 +118,42 @@ class KeptService:
             self.save_covariances()
         self._slot = slot
 
-    def _note(self, session: Session) -> None:
-        self.access.note(session)
-        self.history.session(session)
+
+class _InstanceRecorder(Recorder):
+    """Marks sessions as one service's among those that share a database."""
+
+    instance = ""
+
+    def record(self, item: Record) -> None:
+        super().record(replace(item, instance=self.instance) if isinstance(item, RoverSession) else item)
+
+
+def retention_of(days: KeepDays) -> Retention:
+    history, health = timedelta(days=days.history), timedelta(days=days.health)
+    return Retention(
+        sessions=history, events=history, health=health, covariance=health, alarms=history, availability=history
+    )
+
+
+@asynccontextmanager
+async def storing(
+    location: Path | str, retention: Retention, engine: Engine | None = None, instance: str = ""
+) -> AsyncIterator[Store]:
+    """It starts without a database that is down, but then the engine does from the default covariances."""
+    with ExitStack() as stack:
+        try:
+            database = stack.enter_context(Database(location, lazy=True))
+            saved = await asyncio.to_thread(_saved_covariances, database)
+        except SetupError as error:
+            raise InputError(f"database: {error}.") from None
+        recorder = stack.enter_context(closing(_InstanceRecorder(database, retention)))
+        recorder.instance = instance
+        accounts = stack.enter_context(closing(AccountCache(database)))
+        if saved is not None:
+            if engine:
+                engine.resume_covariances(saved)
+            await asyncio.to_thread(accounts.wait_ready, _ACCOUNTS_WAIT_S)
+        yield Store(database, accounts, recorder, History(recorder))
 
 
 @asynccontextmanager
@@ -109,34 +165,19 @@ async def keeping(
     url: str | None = None,
     retention: Retention | None = None,
 ) -> AsyncIterator[KeptService]:
-    """It starts without a database that is down, but then from the default covariances."""
-    with ExitStack() as stack:
-        stack.enter_context(held(state))
-        try:
-            database = stack.enter_context(Database(database_location(state, url), lazy=True))
-            saved = await asyncio.to_thread(_saved_covariances, database)
-        except SetupError as error:
-            raise InputError(f"database: {error}.") from None
-        recorder = stack.enter_context(closing(Recorder(database, retention or Retention())))
-        recorder.record(Startup())
-        accounts = stack.enter_context(closing(AccountCache(database)))
-        if saved is not None:
-            engine.resume_covariances(saved)
-            await asyncio.to_thread(accounts.wait_ready, _ACCOUNTS_WAIT_S)
-        on_loopback = all(map(is_loopback, hosts))
-        if accounts.has_none and not on_loopback:
-            log.warning(
-                "There are no accounts, so only public mountpoints can be used. Add one with `netrtk user add`."
-            )
-        store = Store(database, accounts, recorder, History(recorder))
-        kept = KeptService(engine, stations, Access(accounts, on_loopback), store)
-        kept.history.event("started", "", f"The service starts, with the database {database.label}")
-        try:
-            yield kept
-        finally:
-            await kept.service.idle()
-            kept.save_covariances()
-            kept.history.event("stopped", "", "The service has stopped")
+    with held(state):
+        async with storing(database_location(state, url), retention or Retention(), engine) as store:
+            store.recorder.record(Startup())
+            kept = KeptService(engine, stations, Access(store.accounts, all(map(is_loopback, hosts))), store)
+            if not all(map(is_loopback, hosts)):
+                kept.warn_of_no_accounts()
+            kept.history.event("started", "", f"The service starts, with the database {store.database.label}")
+            try:
+                yield kept
+            finally:
+                await kept.service.idle()
+                kept.save_covariances()
+                kept.history.event("stopped", "", "The service has stopped")
 
 
 def _saved_covariances(database: Database) -> dict[str, Document] | None:

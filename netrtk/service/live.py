@@ -4,31 +4,28 @@ import asyncio
 import logging
 import signal
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, suppress
-from dataclasses import replace
-from datetime import timedelta
 from pathlib import Path
 
 from caster.events import Event
-from db.records import Retention
 from netrtk.errors import InputError
 from netrtk.gnss.station import Station
 from netrtk.service.archive_writer import ArchiveWriter
-from netrtk.service.binding import open_port, warn_of_few_files
+from netrtk.service.binding import warn_of_few_files
 from netrtk.service.ingest import Ingest
-from netrtk.service.keeping import KeptService, keeping
+from netrtk.service.keeping import KeptService, keeping, retention_of
 from netrtk.service.links import Links
 from netrtk.service.position_mountpoint import with_leap_seconds
 from netrtk.service.reference_files import ReferenceFiles
 from netrtk.service.relay import Relay
-from netrtk.service.setup import Setup, prepare
-from netrtk.service.solver import Solver
+from netrtk.service.setup import Setup, open_ports, prepare
+from netrtk.service.solver import Outlet, Solver
 from netrtk.service.station_watch import StationWatch
 from netrtk.service.stopping import Stop
 from netrtk.service.supervision import Console, Past, Supervisor
 from netrtk.sources.configuration import read_content
-from netrtk.sources.settings import KeepDays
+from netrtk.sources.settings import ClusterSettings
 
 log = logging.getLogger(__name__)
 
@@ -39,18 +36,23 @@ _HEALTH_INTERVAL_S = 60.0
 # Ephemerides taken between turns of the event loop.
 _BATCH = 200
 
+# From the file, its [cluster] table and the names of its stations.
+Join = Callable[[Path, ClusterSettings, Sequence[str]], Outlet]
+
 
 async def serve_live(
-    path: Path, exclude: Sequence[str], host: str | None, port: int | None, console: Console | None = None
+    path: Path, exclude: Sequence[str], host: str | None, port: int | None, console: Console | None, join: Join
 ) -> None:
     """Runs until SIGINT or SIGTERM. `host` and `port` override the configuration."""
     stop, reload, content = Stop(), asyncio.Event(), read_content(path)
     with suppress(NotImplementedError, AttributeError):  # on Windows
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload.set)
-    setup, solver = prepare(path, content, exclude, is_first=True), Solver()
+    setup = prepare(path, content, exclude, is_first=True)
     settings = setup.settings
+    solver = Solver(join(path, settings.cluster, list(settings.stations)) if settings.cluster else None)
     hosts = settings.caster.host if host is None else [host]
-    store = keeping(settings.state, solver.new_engine(), [], hosts, setup.database_url, _retention(settings.keep_days))
+    retention = retention_of(settings.keep_days)
+    store = keeping(settings.state, solver.new_engine(), [], hosts, setup.database_url, retention)
     async with AsyncExitStack() as stack:
         kept = await stack.enter_async_context(store)
         archive = ArchiveWriter(settings.archive, settings.keep_days.archive) if settings.keep_days.archive else None
@@ -68,16 +70,9 @@ async def serve_live(
             lambda: archive.trouble if archive else None,
         )
         await stack.enter_async_context(supervisor.running(console))
-        await live.listen(hosts, settings.caster.port if port is None else port)
+        await open_ports(kept.caster, setup, hosts, settings.caster.port if port is None else port)
         solving = solver.run(kept.service, kept.history, live.ingest.now_s)
         await stop.run(solving, kept.tend(), live.follow_file(content, reload), live.report())
-
-
-def _retention(days: KeepDays) -> Retention:
-    history, health = timedelta(days=days.history), timedelta(days=days.health)
-    return Retention(
-        sessions=history, events=history, health=health, covariance=health, alarms=history, availability=history
-    )
 
 
 class _Live:
@@ -97,10 +92,7 @@ class _Live:
     def apply(self, setup: Setup) -> None:
         self._setup, settings = setup, setup.settings
         self.ingest.set_wait(settings.wait_s)
-        caster = self._kept.service.caster
-        caster.limits = replace(
-            caster.limits, rovers=settings.caster.max_rovers, per_address=settings.caster.max_per_address
-        )
+        self._kept.set_limits(settings.caster)
         self._kept.access.set_public(settings.public)
         self._kept.service.set_offers(with_leap_seconds(setup.offers, self._first.settings.leap_seconds))
         self._kept.service.set_public(self._kept.access.is_public)
@@ -111,14 +103,6 @@ class _Live:
         self._offer_stations()
         if not settings.stations:
             log.warning("%s has no stations. Add a [stations.NAME] for each; no restart is needed.", self._path)
-
-    async def listen(self, hosts: Sequence[str], port: int) -> None:
-        caster, tls_port = self._kept.service.caster, self._first.settings.caster.tls_port
-        for host in hosts:
-            if tls_port is not None:
-                tls_port = await open_port(caster, host, tls_port, self._first.tls)
-            port = await open_port(caster, host, port)
-        warn_of_few_files(caster)
 
     async def read_files(self, setup: Setup | None = None) -> None:
         settings = (setup or self._setup).settings

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 _SEPARATE: dict[str, type[MacFeed | FkpFeed | NearestFeed]] = {"mac": MacFeed, "fkp": FkpFeed, "nearest": NearestFeed}
 # A rover that has a fix sends it within this of our reply.
-_FIRST_GGA_S = 1.5
+FIRST_GGA_S = 1.5
 # The event loop gets a turn after this long, to take in data and logins.
 _TURN_S = 0.05
 
@@ -88,7 +88,7 @@ class LocatedMountpoint(NetworkMountpoint):
     def join(self, rover: Connection) -> None:
         feed = self._feed_of[rover] = self._feeds.open(rover.label)
         self._rover_of[feed] = rover
-        asyncio.get_running_loop().call_later(_FIRST_GGA_S, self._remind, rover)
+        asyncio.get_running_loop().call_later(FIRST_GGA_S, self._remind, rover)
 
     def locate(self, rover: Connection, position: Position) -> None:
         feed = self._feed_of[rover]
@@ -135,7 +135,7 @@ class LocatedMountpoint(NetworkMountpoint):
         """Epochs may be far apart, or not come at all."""
         if feed := self._feed_of.get(rover):
             feed.doubts_position = rover.is_misplaced
-            rover.send(feed.notice(self._roster.state.time if self._roster.state else _now()))
+            rover.send(feed.notice(self._roster.state.time if self._roster.state else system_time()))
 
 
 class FixedMountpoint(NetworkMountpoint):
@@ -193,6 +193,6 @@ class FixedMountpoint(NetworkMountpoint):
         return self._running
 
 
-def _now() -> GpsTime:
+def system_time() -> GpsTime:
     utc = GpsTime.from_calendar(*datetime.now(UTC).timetuple()[:6])
     return utc + utc.leap_seconds

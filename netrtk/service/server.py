@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
 from typing import TypeVar
@@ -39,6 +39,7 @@ class Service:
     def __init__(self, engine: Engine, stations: Iterable[Station], caster: Caster | None = None) -> None:
         self.engine, self.caster, self._has_logins = engine, caster or Caster(), caster is not None
         self.after_step: Callable[[NetworkState], None] = lambda state: None  # the engine is at rest meanwhile
+        self.pass_on: Callable[[], Awaitable[None]] | None = None  # awaited first whenever the engine has worked
         self._stepping: asyncio.Task[object] | None = None
         self.load = Load()
         self.caster.overload = self.load.refusal
@@ -48,7 +49,7 @@ class Service:
         self._is_public: Callable[[str], bool] = lambda name: False
         self._roster = Roster()
         self._real: dict[str, StationMountpoint] = {}
-        self._roster.systems, self._roster.ephemerides = self._tracked_systems, engine.ephemerides
+        self._roster.systems, self._roster.ephemerides = self.tracked_systems, engine.ephemerides
         self._network: dict[str, LocatedMountpoint | FixedMountpoint | PositionMountpoint] = {}
         self._turns = Turns()
         self.forwarders: dict[str, Forwarder] = {}  # by mountpoint
@@ -150,7 +151,10 @@ class Service:
 
     async def _in_thread(self, work: Callable[[], _T]) -> _T:
         self._stepping = task = asyncio.create_task(asyncio.to_thread(work))
-        return await asyncio.shield(task)
+        result = await asyncio.shield(task)
+        if self.pass_on:
+            await self.pass_on()
+        return result
 
     def _mountpoint(self, offer: Offer) -> LocatedMountpoint | FixedMountpoint | PositionMountpoint:
         if offer.profile.kind == "position":
@@ -179,7 +183,7 @@ class Service:
         self._real[station.name] = mountpoint
         self.caster.add(mountpoint, public=self._is_public(name))
 
-    def _tracked_systems(self) -> set[System]:
+    def tracked_systems(self) -> set[System]:
         return {system for mountpoint in self._real.values() for system in mountpoint.systems}
 
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from caster.errors import SetupError
+from caster.server import Caster
 from caster.tls import server_context
 from netrtk.errors import InputError
+from netrtk.service.binding import open_port, warn_of_few_files
 from netrtk.service.links import Link, links_of
 from netrtk.service.offers import Offer, offers_of
 from netrtk.service.reference_files import require_files
@@ -36,6 +38,7 @@ class Setup:
             "date": settings.date,
             "leap_seconds": settings.leap_seconds,
             "keep_days": settings.keep_days,
+            "cluster": settings.cluster,
             "caster.host": caster.host,
             "caster.port": caster.port,
             "caster.tls_port": caster.tls_port,
@@ -57,6 +60,16 @@ def prepare(path: Path, content: bytes, exclude: Sequence[str], *, is_first: boo
         raise InputError(f"{path}: caster.certificate: {error}") from None
     links, offers = links_of(path, settings), offers_of(path, settings)
     return Setup(settings, links, offers, database_url(path, settings), tls, _webhooks(path, settings))
+
+
+async def open_ports(caster: Caster, setup: Setup, hosts: Sequence[str], port: int) -> None:
+    """On each host this port, and the configured one for TLS."""
+    tls_port = setup.settings.caster.tls_port
+    for host in hosts:
+        if tls_port is not None:
+            tls_port = await open_port(caster, host, tls_port, setup.tls)
+        port = await open_port(caster, host, port)
+    warn_of_few_files(caster)
 
 
 def _webhooks(path: Path, settings: Settings) -> list[str]:

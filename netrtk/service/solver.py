@@ -3,14 +3,17 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from netrtk.engine import Engine
 from netrtk.gnss.antennas import Calibration
+from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.observations import Observations
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
+from netrtk.network.layouts import Witness
 from netrtk.service.freshness import STALE_S, Delays
 from netrtk.service.history import History
 from netrtk.service.server import Service
@@ -28,8 +31,19 @@ _EPHEMERIS_WAIT_S = 120.0
 _WARNING_INTERVAL_S = 60.0
 
 
+class Outlet(Protocol):
+    """Takes what the engines find to other machines."""
+
+    def new_witness(self, ephemerides: Ephemerides) -> Witness:
+        """For an engine that replaces the one before."""
+
+    async def run(self, service: Service, history: History, age_s: Callable[[GpsTime], float]) -> None:
+        """Never ends. `age_s` tells how old an epoch is by now."""
+
+
 class Solver:
-    def __init__(self) -> None:
+    def __init__(self, outlet: Outlet | None = None) -> None:
+        self._outlet = outlet
         self._ephemerides, self._antennas = RollingEphemerides(), GrowingAntennas()
         self._calibrations: dict[str, Calibration] = {}
         self._steps: asyncio.Queue[tuple[Step, float]] = asyncio.Queue()
@@ -40,7 +54,8 @@ class Solver:
         self._next_warning_s: dict[str, float] = {}
 
     def new_engine(self) -> Engine:
-        return Engine(self._stations, self._ephemerides, self._antennas)
+        witness = self._outlet.new_witness(self._ephemerides) if self._outlet else None
+        return Engine(self._stations, self._ephemerides, self._antennas, witness)
 
     def put(self, step: Step) -> None:
         if step.restarts:
@@ -53,7 +68,12 @@ class Solver:
 
     async def run(self, service: Service, history: History, clock_s: Callable[[], float]) -> None:
         """Never ends."""
+        work = [self._solve_all(service, history, clock_s)]
+        if self._outlet:
+            work.append(self._outlet.run(service, history, lambda time: self._delays.age_s(time, clock_s())))
+        await asyncio.gather(*work)
 
+    async def _solve_all(self, service: Service, history: History, clock_s: Callable[[], float]) -> None:
         def warn(kind: str, message: str) -> None:
             if clock_s() >= self._next_warning_s.get(kind, 0.0):
                 self._next_warning_s[kind] = clock_s() + _WARNING_INTERVAL_S

@@ -21,12 +21,20 @@ VERSION = 1
 _MOST_STREAMS = 5000
 # Fit for a mountpoint and for a file.
 STREAM_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+# Fit for a part of a NATS subject.
+REGION_NAME = r"[A-Za-z0-9_-]{1,64}"
 
 
 def _on_earth(position_m: list[float]) -> list[float]:
     if len(position_m) != 3 or not is_near_surface(np.array(position_m)):
         raise ValueError("must be the marker's ECEF [x, y, z] in metres, near the Earth's surface")
     return position_m
+
+
+def _region_name(name: str) -> str:
+    if not re.fullmatch(REGION_NAME, name):
+        raise ValueError("must be a name of up to 64 letters, digits, _ and -")
+    return name
 
 
 Port = Annotated[int, Field(ge=0, le=65535)]
@@ -83,6 +91,14 @@ class CasterSettings(Table):
         return self
 
 
+class ClusterSettings(Table):
+    """With a region it is a solver's, and without one an edge's."""
+
+    brokers: Annotated[Texts, Field(min_length=1, repr=False)]
+    region: Annotated[Text, AfterValidator(_region_name)] | None = None
+    ca_file: File | None = None
+
+
 class KeepDays(Table):
     archive: Days = 14.0
     history: Days = 365.0
@@ -101,6 +117,7 @@ class Settings(Table):
     leap_seconds: Annotated[int, Field(ge=0, le=100)] | None = None
     date: Annotated[datetime.date, Field(ge=datetime.date(1980, 1, 6), le=datetime.date(2200, 1, 1))] | None = None
     caster: CasterSettings = CasterSettings()
+    cluster: ClusterSettings | None = None
     keep_days: KeepDays = KeepDays()
     stations: dict[str, StationSettings] = Field(default={})
     ephemeris_streams: dict[str, EphemerisStreamSettings] = Field(default={})
@@ -153,10 +170,11 @@ class Settings(Table):
     @model_validator(mode="after")
     def _has_what_mountpoints_name(self) -> Self:
         stations = {name.upper() for name in self.stations}
+        is_edge = self.cluster is not None and self.cluster.region is None  # Its stations are the solvers'.
         for name, mountpoint in self.mountpoints.items():
             if mountpoint.frame and mountpoint.frame not in self.frames:
                 raise ValueError(f"mountpoints.{name}.frame is {mountpoint.frame!r}; add a [frames.NAME] of that name")
-            cell = [mountpoint.master, *mountpoint.auxiliaries] if mountpoint.master else []
+            cell = [mountpoint.master, *mountpoint.auxiliaries] if mountpoint.master and not is_edge else []
             if unknown := [station for station in cell if station.upper() not in stations]:
                 raise ValueError(f"mountpoints.{name} names {unknown[0]!r}, which is no station; check its spelling")
         return self

@@ -1,0 +1,1 @@
+"""Several machines: solvers publish their regions over NATS, and edges serve the rovers."""
