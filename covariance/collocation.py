@@ -31,7 +31,8 @@ class Collocation:
     def __init__(self, covariance_m2: Floats, receiver_bias: Ints, satellite_bias: Ints) -> None:
         self._differences = double_differences(receiver_bias, satellite_bias)
         self.redundancy = self._differences.shape[0]
-        self._root = cholesky(propagate(self._differences, covariance_m2), lower=True, check_finite=False)
+        among_m2 = propagate(self._differences, covariance_m2)
+        self._root = cholesky(among_m2.T, lower=True, overwrite_a=True, check_finite=False)
 
     def predictor(self, cross_m2: Floats, targets_m2: Floats) -> Predictor:
         """For targets with the covariances Cls (sample, target) and Css: Eqs 4.24 and 4.70."""
@@ -51,7 +52,8 @@ class Collocation:
         if not self.redundancy:
             return np.zeros((self._differences.shape[1],) * 2)
         lower, _ = lapack.dpotri(self._root, lower=True)
-        return propagate(self._differences.T, lower + np.tril(lower, -1).T)
+        lower.flat[:: len(lower) + 1] /= 2
+        return propagate(self._differences.T, np.add(lower, lower.T, order="C"))
 
     def leave_out(self, samples: Ints, values_m: Floats) -> tuple[Floats, Floats]:
         """What these samples are less their prediction from all others, and the covariance of that.

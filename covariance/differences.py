@@ -10,9 +10,13 @@ Operator = Floats | csr_array | csc_array
 _SMALL = 20_000
 
 
-def as_operator(matrix: Floats) -> Operator:
+def as_operator(matrix: np.ndarray) -> Operator:
     """A matrix of mostly zeros, in the form that multiplies fastest."""
-    return matrix if matrix.size < _SMALL else csr_array(matrix)
+    if matrix.size < _SMALL:
+        return matrix.astype(float)
+    places = np.flatnonzero(matrix != 0)
+    starts = places.searchsorted(matrix.shape[1] * np.arange(len(matrix) + 1))
+    return csr_array((matrix.take(places).astype(float), places % matrix.shape[1], starts), matrix.shape)
 
 
 def double_differences(receiver_bias: Ints, satellite_bias: Ints) -> Operator:
@@ -40,7 +44,7 @@ def double_differences(receiver_bias: Ints, satellite_bias: Ints) -> Operator:
     closing = np.flatnonzero(~in_forest)
     loops = -in_samples[receiver[closing]] - in_samples[satellite[closing]]
     loops[np.arange(len(closing)), closing] += 1
-    return as_operator(loops.astype(float))
+    return as_operator(loops)
 
 
 def _roots(receiver: Ints, satellite: Ints, reached: np.ndarray) -> Ints:

@@ -8,19 +8,27 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from covariance.arrays import Floats
+from covariance.pairs import Feature, Pairs
 from covariance.rays import NO_STATION, Rays
 
-Feature = Callable[[Rays], Floats]  # gives (ray,) or (ray, coordinate)
 Shape = Callable[[Floats], Floats]  # correlation at a distance in units of the length
 
 
 class Function(ABC):
-    @abstractmethod
     def __call__(self, first: Rays, second: Rays) -> Floats:
         """The matrix (first, second)."""
+        return self.on(Pairs(first, second))
+
+    @abstractmethod
+    def on(self, pairs: Pairs) -> Floats:
+        """Others may share the result, so it is not to be changed."""
+
+    @property
+    def label(self) -> Feature | None:
+        """If it has one, it is zero between rays that differ in it."""
+        return None
 
     def __add__(self, other: "Function") -> "Function":
         return Sum(self, other)
@@ -38,8 +46,8 @@ class Sum(Function):
     left: Function
     right: Function
 
-    def __call__(self, first: Rays, second: Rays) -> Floats:
-        return self.left(first, second) + self.right(first, second)
+    def on(self, pairs: Pairs) -> Floats:
+        return self.left.on(pairs) + self.right.on(pairs)
 
 
 @dataclass(frozen=True)
@@ -49,8 +57,12 @@ class Product(Function):
     left: Function
     right: Function
 
-    def __call__(self, first: Rays, second: Rays) -> Floats:
-        return self.left(first, second) * self.right(first, second)
+    def on(self, pairs: Pairs) -> Floats:
+        return self.left.on(pairs) * self.right.on(pairs)
+
+    @property
+    def label(self) -> Feature | None:
+        return self.right.label or self.left.label
 
 
 @dataclass(frozen=True)
@@ -63,8 +75,8 @@ class Constant(Function):
         if not self.variance >= 0:
             raise ValueError(f"a variance cannot be {self.variance}")
 
-    def __call__(self, first: Rays, second: Rays) -> Floats:
-        return np.full((len(first), len(second)), self.variance)
+    def on(self, pairs: Pairs) -> Floats:
+        return pairs.full(self.variance)
 
 
 @dataclass(frozen=True)
@@ -79,8 +91,8 @@ class Decay(Function):
         if not self.length > 0:
             raise ValueError(f"a correlation length cannot be {self.length}")
 
-    def __call__(self, first: Rays, second: Rays) -> Floats:
-        return self.shape(_pairwise(cdist, self.points, first, second) / self.length)
+    def on(self, pairs: Pairs) -> Floats:
+        return pairs.of_distance(self.points, lambda distance: self.shape(distance * (1 / self.length)))
 
 
 @dataclass(frozen=True)
@@ -89,20 +101,28 @@ class Linear(Function):
 
     feature: Feature
 
-    def __call__(self, first: Rays, second: Rays) -> Floats:
-        return _pairwise(_dot, self.feature, first, second)
+    def on(self, pairs: Pairs) -> Floats:
+        return pairs.product(self.feature)
 
 
 class SameSatellite(Function):
-    def __call__(self, first: Rays, second: Rays) -> Floats:
-        return _pairwise(_equal, _satellites, first, second)
+    def on(self, pairs: Pairs) -> Floats:
+        return pairs.equal(_satellites)
+
+    @property
+    def label(self) -> Feature:
+        return _satellites
 
 
 class SameStation(Function):
     """An error of reference stations, which other places do not have."""
 
-    def __call__(self, first: Rays, second: Rays) -> Floats:
-        return _pairwise(_equal, _stations, first, second)
+    def on(self, pairs: Pairs) -> Floats:
+        return pairs.equal(_stations)
+
+    @property
+    def label(self) -> Feature:
+        return _stations
 
 
 def exponential(distance: Floats) -> Floats:
@@ -115,31 +135,23 @@ def gaussian(distance: Floats) -> Floats:
 
 def matern_3_2(distance: Floats) -> Floats:
     """A field with slopes, but no curvature."""
-    return (1 + distance) * np.exp(-distance)
+    return _decayed(1 + distance, distance)
 
 
 def matern_5_2(distance: Floats) -> Floats:
     """A field with slopes and curvature."""
-    return (1 + distance * (1 + distance / 3)) * np.exp(-distance)
+    polynomial = distance * (1 / 3)
+    polynomial += 1
+    polynomial *= distance
+    polynomial += 1
+    return _decayed(polynomial, distance)
 
 
-def _pairwise(combine: Callable[[Floats, Floats], Floats], feature: Feature, first: Rays, second: Rays) -> Floats:
-    """Kept with the second rays, which in a prediction are the short-lived ones."""
-
-    def columns(rays: Rays) -> Floats:
-        return rays.remember(feature, lambda: np.column_stack([feature(rays)]))
-
-    key = combine, feature, None if first is second else first
-    return second.remember(key, lambda: combine(columns(first), columns(second)))
-
-
-def _dot(left: Floats, right: Floats) -> Floats:
-    return left * right.T if left.shape[1] == 1 else left @ right.T
-
-
-def _equal(left: Floats, right: Floats) -> Floats:
-    same: Floats = (left == right.T).astype(float)
-    return same
+def _decayed(values: Floats, distance: Floats) -> Floats:
+    """In place, since these arrays are many and large."""
+    decay = np.negative(distance)
+    values *= np.exp(decay, out=decay)
+    return values
 
 
 def _satellites(rays: Rays) -> Floats:

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import repeat
 from typing import Literal
 
 import numpy as np
 
 from covariance.arrays import Floats, Ints
-from covariance.functions import Feature, Function
+from covariance.functions import Function
+from covariance.pairs import Feature, Pairs
 from covariance.rays import Rays, Samples
 
 # Keeps the covariance positive definite even when two stations send the very same data.
@@ -40,10 +42,8 @@ class Level:
     def variances_m2(self, rays: Rays) -> Floats:
         if not self.factors:
             return np.full(len(rays), self.variance_m2)
-        variances_m2: Floats = self.variance_m2 * np.array(
-            [self.factors.get(label, 1.0) for label in self.labels(rays).tolist()]
-        )
-        return variances_m2
+        factors = map(self.factors.get, self.labels(rays).tolist(), repeat(1.0))
+        return self.variance_m2 * np.fromiter(factors, float, len(rays))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -55,7 +55,24 @@ class Term(Level):
     lifetime_s: float = 3600.0  # of the Gauss-Markov process that changes as fast
 
     def __call__(self, first: Rays, second: Rays) -> Floats:
-        return self.function(first, second) * (self.variances_m2(first)[:, None] if self.factors else self.variance_m2)
+        pairs = Pairs(first, second)
+        if not (pairs.are_many and self.function.label):
+            return self._on(pairs)
+        total_m2 = pairs.full(0.0)
+        self.add_to(total_m2, pairs)
+        return total_m2
+
+    def add_to(self, total_m2: Floats, pairs: Pairs) -> None:
+        """To a contiguous matrix over these pairs."""
+        if pairs.are_many and (label := self.function.label):
+            matches = pairs.matching(label)
+            total_m2.reshape(-1)[matches.places] += self._on(matches)
+        else:
+            total_m2 += self._on(pairs)
+
+    def _on(self, pairs: Pairs) -> Floats:
+        scale_m2 = pairs.of_first(self.variances_m2(pairs.first)) if self.factors else self.variance_m2
+        return self.function.on(pairs) * scale_m2
 
     def renewal(self, elapsed_s: float) -> float:
         """Variance of the change over a time, as a multiple of the term's own."""
@@ -78,10 +95,10 @@ class ErrorModel:
     noises: tuple[Noise, ...]
 
     def caused_by(self, causes: set[Cause], first: Rays, second: Rays) -> Floats:
-        total_m2 = np.zeros((len(first), len(second)))
+        total_m2, pairs = np.zeros((len(first), len(second))), Pairs(first, second)
         for term in self.terms:
             if term.cause in causes:
-                total_m2 += term(first, second)
+                term.add_to(total_m2, pairs)
         return total_m2
 
     def dispersive_m2(self, first: Rays, second: Rays) -> Floats:
@@ -92,7 +109,10 @@ class ErrorModel:
 
     def parts_m2(self, first: Rays, second: Rays) -> Floats:
         """(part, first, second), the dispersive one first."""
-        return np.array([self.dispersive_m2(first, second), self.non_dispersive_m2(first, second)])
+        parts_m2, pairs = np.zeros((2, len(first), len(second))), Pairs(first, second)
+        for term in self.terms:
+            term.add_to(parts_m2[int(term.cause is not Cause.IONOSPHERE)], pairs)
+        return parts_m2
 
     def noise_m2(self, rays: Rays) -> Floats:
         return sum((noise(rays) for noise in self.noises), np.full(len(rays), LEAST_NOISE_M2))
@@ -105,8 +125,9 @@ class ErrorModel:
 def spread(samples: Samples, dispersive_m2: Floats, non_dispersive_m2: Floats, noise_m2: Floats) -> Floats:
     """The covariance among samples, from that among their rays."""
     ray, dispersion = samples.ray, samples.dispersion
-    covariance_m2 = (dispersive_m2[ray] * dispersion[:, None]).take(ray, axis=1)
-    covariance_m2 *= dispersion
-    covariance_m2 += non_dispersive_m2[ray].take(ray, axis=1)
-    covariance_m2[np.diag_indices(len(ray))] += noise_m2[ray]
+    # Columns are gathered while there are few rows, since whole rows are much quicker to gather.
+    covariance_m2 = (dispersive_m2.take(ray, axis=1) * dispersion).take(ray, axis=0)
+    covariance_m2 *= dispersion[:, None]
+    covariance_m2 += non_dispersive_m2.take(ray, axis=1).take(ray, axis=0)
+    covariance_m2.flat[:: len(ray) + 1] += noise_m2[ray]
     return covariance_m2

@@ -28,9 +28,9 @@ class Rays:
         count = len(self.height_m)
         if not self.position_m.shape == self.direction.shape == (count, 3):
             raise ValueError(f"positions and directions must have the shape ({count}, 3), one row for each height")
-        up = self.position_m / np.linalg.norm(self.position_m, axis=1, keepdims=True)
+        up = self.position_m / np.sqrt(np.vecdot(self.position_m, self.position_m))[:, None]
         object.__setattr__(self, "up", up)
-        object.__setattr__(self, "sin_elevation", (up * self.direction).sum(axis=1))
+        object.__setattr__(self, "sin_elevation", np.vecdot(up, self.direction))
 
     @classmethod
     def joined(cls, *each: "Rays") -> "Rays":
@@ -49,7 +49,8 @@ class Rays:
 
     def sin_elevation_at(self, shell_m: float) -> Floats:
         """Steepness of each ray where it crosses a sphere this far above the ground."""
-        return np.sqrt(1 - (1 - self.sin_elevation**2) * (EARTH_RADIUS_M / (EARTH_RADIUS_M + shell_m)) ** 2)
+        ratio2 = (EARTH_RADIUS_M / (EARTH_RADIUS_M + shell_m)) ** 2
+        return self.remember(shell_m, lambda: np.sqrt(1 - (1 - self.sin_elevation**2) * ratio2))
 
     def pierce_points_m(self, shell_m: float) -> Floats:
         length_m = (EARTH_RADIUS_M + shell_m) * self.sin_elevation_at(shell_m) - EARTH_RADIUS_M * self.sin_elevation

@@ -95,5 +95,5 @@ def find(keys: Ints, among: Ints) -> tuple[Ints, Bools]:
     """Where each key stands in an ascending array, and whether it is there at all."""
     if not len(among):
         return np.zeros(len(keys), np.int64), np.zeros(len(keys), bool)
-    places = np.minimum(np.searchsorted(among, keys), len(among) - 1)
+    places = among[:-1].searchsorted(keys)
     return places, among[places] == keys

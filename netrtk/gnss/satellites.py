@@ -23,6 +23,9 @@ class System(IntEnum):
         return SYSTEM_LETTERS[self]
 
 
+_GLONASS = int(System.GLONASS)  # numpy is slow to take an enumeration's member
+
+
 def satellite_number(name: str) -> int:
     """The integer for a RINEX name such as "E05". Raises ValueError for anything else."""
     system, prn = SYSTEM_LETTERS.find(name[:1]), int(name[1:])
@@ -40,7 +43,7 @@ def systems_of(satellites: Ints) -> Ints:
 
 
 def is_glonass(satellites: Ints) -> Bools:
-    glonass: Bools = systems_of(satellites) == System.GLONASS
+    glonass: Bools = satellites // PER_SYSTEM == _GLONASS
     return glonass
 
 

@@ -58,7 +58,7 @@ class Ambiguities:
         broken = self._broken(screened).tolist()
         for edge, baseline in self._baselines.items():
             if broken[edge[0]] or broken[edge[1]]:
-                baseline.hurry(screened.time)
+                baseline.hurry()
             if baseline.is_due(screened):
                 before = _fingerprint(baseline.solution)
                 baseline.run(screened, model_of(edge[0]), forecaster)
@@ -89,7 +89,7 @@ class Ambiguities:
         for station in sorted(s for s in left_out if active[s]):
             others = nearest(positions_m, positions_m[station], sound, 2).tolist()
             edges += [(min(station, other), max(station, other)) for other in others]
-        self._baselines = {edge: self._baselines.get(edge) or Baseline(edge) for edge in edges}
+        self._baselines = {edge: self._baselines.get(edge) or Baseline(edge, screened.sites) for edge in edges}
         return True
 
     def _broken(self, screened: Screened) -> Bools:

@@ -9,9 +9,10 @@ import numpy as np
 from covariance.model import ErrorModel
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.observations import find
+from netrtk.gnss.ranges import Sites
 from netrtk.gnss.satellites import is_glonass
-from netrtk.gnss.time import GpsTime
-from netrtk.network.baseline_errors import BaselineErrors
+from netrtk.gnss.time import SECOND_NS, GpsTime
+from netrtk.network.baseline_errors import BaselineErrors, axis_rays
 from netrtk.network.carriers import CARRIERS, SATELLITES, carrier_hz
 from netrtk.network.cascade import Cascade
 from netrtk.network.float_filter import OFFSET, Differences, FloatFilter
@@ -20,12 +21,15 @@ from netrtk.network.screening import Screened
 from netrtk.network.topology import Edge
 from netrtk.network.tracks import NO_ARC
 
-# How often the filter runs: soon after a break, while a satellite that rovers use is float, and otherwise.
-_URGENT_S, _BUSY_S, _IDLE_S = 5.0, 30.0, 60.0
-_URGENT_FOR_S = 60.0
-# With nothing left to fix, the filter's weights need not be the latest.
-_KEPT_ERRORS_S = 180.0
-_SIN_USED_BY_ROVERS = float(np.sin(np.radians(10.0)))
+# How often the filter runs, by how long its youngest float ambiguity has been so: one that has not fixed soon will
+# not fix much sooner for more tries. The last interval holds while there is none, but not in the baseline's youth.
+_SCHEDULE_S = ((15.0, 5.0), (60.0, 10.0), (300.0, 30.0), (1800.0, 60.0))
+_IDLE_S = 120.0
+# Rovers make little use of a satellite below the first of these, and none below the second.
+_SIN_NEEDED, _SIN_USED_BY_ROVERS = np.sin(np.radians([15.0, 10.0])).tolist()
+_LOW_WAIT_S = 60.0  # counts as waited already for a satellite between them
+# The filter's weights need not be the latest, once the error model has settled.
+_KEPT_ERRORS_S, _YOUNG_ERRORS_S = 240.0, 60.0
 # A satellite whose integers failed a loop is left float for this long, so that it does not fail again at once.
 _BARRED_S = 60.0
 # Integers from the first minutes rest on a guess of the errors. If that proves too low, they are fixed anew.
@@ -81,20 +85,20 @@ def _arcs(screened: Screened, edge: Edge) -> Ints:
 
 
 class Baseline:
-    def __init__(self, edge: Edge) -> None:
-        self.edge = edge
+    def __init__(self, edge: Edge, sites: Sites) -> None:
+        self.edge, self._axes = edge, axis_rays(sites, edge)
         self.solution: Solution | None = None
         self._filter, self._cascade = FloatFilter(), Cascade()
         self._ran: GpsTime | None = None
         self._errors: tuple[object, BaselineErrors] | None = None
-        self._urgent_until = GpsTime(0)
+        self._float_since_ns = np.zeros(SATELLITES * CARRIERS, np.int64)  # by signal; zero while fixed
         self._doubt, self._age_s = 1.0, 0.0
-        self._interval_s = _URGENT_S
+        self._interval_s = _SCHEDULE_S[0][1]
         self._barred_until_ns = np.zeros(SATELLITES, np.int64)
 
-    def hurry(self, time: GpsTime) -> None:
+    def hurry(self) -> None:
         """An arc that rovers need has broken."""
-        self._urgent_until, self._interval_s = time + _URGENT_FOR_S, _URGENT_S
+        self._interval_s = _SCHEDULE_S[0][1]
 
     def release(self, satellites: Ints, time: GpsTime) -> None:
         """Withdraws these satellites from the solution, and lets go of their integers."""
@@ -112,20 +116,18 @@ class Baseline:
     def run(self, screened: Screened, model: ErrorModel, forecaster: Forecaster) -> None:
         arcs = _arcs(screened, self.edge)
         columns = np.flatnonzero((arcs[:, 0] != NO_ARC) & np.any(arcs[:, 1:] != NO_ARC, axis=1))
-        if self._ran is None:
-            self.hurry(screened.time)
         elapsed_s, self._ran = screened.time - (self._ran or screened.time), screened.time
         if len(columns) < 2:
             self.solution = None
             return
         data = self._differences(screened, arcs, columns)
-        settled = self._interval_s == _IDLE_S and self._age_s > _YOUTH_S
+        settled = self._interval_s >= _SCHEDULE_S[-1][1] and self._age_s > _YOUTH_S
         occasion = (
             data.satellites.tobytes(),
-            screened.time.slot(_KEPT_ERRORS_S) if settled else (model, screened.time.slot(_BUSY_S)),
+            screened.time.slot(_KEPT_ERRORS_S) if settled else (model, screened.time.slot(_YOUNG_ERRORS_S)),
         )
         if self._errors is None or self._errors[0] != occasion:
-            self._errors = occasion, BaselineErrors.of(model, screened, self.edge, columns)
+            self._errors = occasion, BaselineErrors.of(model, screened, self.edge, columns, self._axes)
         errors = self._errors[1]
         try:
             self._filter_epoch(data, errors, elapsed_s, lambda: forecaster(screened, self.edge, columns))
@@ -133,13 +135,17 @@ class Baseline:
         except np.linalg.LinAlgError:  # rounding has worn the covariance down, or the data are absurd
             self._filter, self._cascade, self.solution = FloatFilter(), Cascade(), None
             return
-        # On a long baseline GLONASS can stay float for hours, so it keeps the filter busy only in its youth.
-        pressing = (data.sin_elevation > _SIN_USED_BY_ROVERS) & (
-            (self._age_s < _YOUTH_S) | ~is_glonass(data.satellites)
-        )
-        wanted = np.repeat(pressing, CARRIERS)[data.arcs.ravel() != NO_ARC]
-        waiting = _URGENT_S if screened.time < self._urgent_until else _BUSY_S
-        self._interval_s = _IDLE_S if self.solution.fixed[wanted].all() else waiting
+        self._interval_s = self._next_interval_s(self.solution, data, screened.time)
+
+    def _next_interval_s(self, solution: Solution, data: Differences, time: GpsTime) -> float:
+        since_ns = self._float_since_ns[solution.signals]
+        since_ns = np.where(solution.fixed, 0, np.where(since_ns, since_ns, time.ns))
+        self._float_since_ns[solution.signals] = since_ns
+        sin_elevation = data.sin_elevation[np.nonzero(data.arcs != NO_ARC)[0]]
+        waited_s = (time.ns - since_ns) / SECOND_NS + _LOW_WAIT_S * (sin_elevation < _SIN_NEEDED)
+        least_s = waited_s.min(where=sin_elevation > _SIN_USED_BY_ROVERS, initial=np.inf)
+        longest_s = _IDLE_S if self._age_s > _YOUTH_S else _SCHEDULE_S[-1][1]
+        return next((interval_s for until_s, interval_s in _SCHEDULE_S if least_s < until_s), longest_s)
 
     def _differences(self, screened: Screened, arcs: Ints, columns: Ints) -> Differences:
         first, second = self.edge
@@ -158,6 +164,7 @@ class Baseline:
     ) -> None:
         surviving = self._filter.surviving(data)
         if not surviving.all():
+            self._float_since_ns[self._filter.signals[~surviving]] = 0
             # The atmosphere that was known through the old integers carries a slipped satellite to its new ones.
             self._filter.constrain(*self._cascade.retire(surviving))
             broken = np.intersect1d(self._filter.signals[~surviving] // CARRIERS, data.satellites)

@@ -48,7 +48,8 @@ class Lanes:
         self.matrix = np.eye(len(signals))  # lanes from ambiguities
         paired = np.flatnonzero(self.stage != _FIRST)
         self.matrix[paired, self.partner[paired]] = -1
-        self.inverse = np.round(np.linalg.inv(self.matrix)).astype(float)
+        # A series that ends, since no lane is more than two partners from the first carrier.
+        self.inverse = 3 * (np.eye(len(signals)) - self.matrix) + self.matrix @ self.matrix
 
 
 class Cascade:
@@ -106,7 +107,9 @@ class Cascade:
         self, estimate: Gaussian, stage: int, due: Bools, allowed: Bools, sin_elevation: Floats
     ) -> Gaussian:
         lanes = self.lanes
-        quorum = 0 if stage == _EXTRA_WIDE else min(_QUORUM * np.sum(due & (sin_elevation > _SIN_QUORUM)), _ENOUGH)
+        quorum = (
+            0 if stage == _EXTRA_WIDE else min(_QUORUM * np.count_nonzero(due & (sin_elevation > _SIN_QUORUM)), _ENOUGH)
+        )
         if stage == _FIRST:
             ready = np.zeros(len(due), bool)
             ready[lanes.first[self.held & (lanes.stage == _WIDE)]] = True
@@ -173,10 +176,12 @@ class Cascade:
         if objections >= max(_LEAST_OBJECTIONS, held_count / 2):
             self._integers[lanes.signals[due]] = np.nan
             return None
+        if not fixed.any():
+            return estimate
         if not held_count and fixed.sum() + len(np.unique(pivots[members[fixed]])) < quorum:
             return estimate
         pivot_signals = lanes.signals[pivots[members[fixed]]]
-        self._integers[pivot_signals] = np.nan_to_num(self._integers[pivot_signals])
+        self._integers[pivot_signals] = np.where(held[pivots[members[fixed]]], self._integers[pivot_signals], 0.0)
         self._integers[lanes.signals[members[fixed]]] = self._integers[pivot_signals] + integers[fixed]
         return estimate.given(design[fixed], integers[fixed], EXACT * np.eye(int(fixed.sum())))
 

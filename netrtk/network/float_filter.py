@@ -5,6 +5,7 @@ So a wrong fix leaves no trace, and the float solution stays an independent witn
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from netrtk.gnss.signals import dispersion
 from netrtk.network.baseline_errors import BaselineErrors
 from netrtk.network.carriers import CARRIERS, GROUPS, groups_of
 from netrtk.network.channel_biases import expected_ambiguities
-from netrtk.network.gaussian import EXACT, Gaussian, best_of_groups, differences, inverse_root
+from netrtk.network.gaussian import EXACT, Gaussian, add_to_diagonal, best_of_groups, differences, inverse_root
 from netrtk.network.reduction import SIN_MASK
 from netrtk.network.smoothing import code_growth
 
@@ -47,7 +48,7 @@ _FIRST_BEIDOU_3 = 19
 Forecast = Callable[[], Gaussian | None]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Differences:
     """One epoch of a baseline: its second station less its first."""
 
@@ -63,7 +64,7 @@ class Differences:
     def wavelength_m(self) -> Floats:
         return SPEED_OF_LIGHT_M_S / self.frequency_hz
 
-    @property
+    @cached_property
     def signals(self) -> Ints:
         """An ascending key for each ambiguity."""
         return (self.satellites[:, None] * CARRIERS + np.arange(CARRIERS))[self.arcs >= 0]
@@ -120,20 +121,28 @@ class FloatFilter:
 
     def update(self, data: Differences, errors: BaselineErrors, elapsed_s: float) -> Ints:
         """Takes in an epoch. Gives the satellites whose phases do not fit, whose ambiguities start afresh."""
-        design, values_m, variances_m2, operator, owner = self._equations(data, errors, elapsed_s)
+        design, values_m, variances_m2, (members, pivots), owner = self._equations(data, errors, elapsed_s)
+        reduced, reduced_m, same_pivot = (
+            design[members] - design[pivots],
+            values_m[members] - values_m[pivots],
+            pivots[:, None] == pivots,
+        )
         slipped: list[int] = []
         phases = len(owner)
-        while len(operator):
-            reduced = operator @ design
+        while len(members):
             cross = reduced @ self.state.covariance
-            whitening = inverse_root(cross @ reduced.T + (operator * variances_m2) @ operator.T)
-            whitened = whitening @ (operator @ values_m - reduced @ self.state.mean)
+            spread_m2 = cross @ reduced.T + same_pivot * variances_m2[pivots]
+            add_to_diagonal(spread_m2, variances_m2[members])
+            whitening = inverse_root(spread_m2)
+            whitened = whitening @ (reduced_m - reduced @ self.state.mean)
             # Each sample's own column, for the tests of Baarda: they treat a pivot like any other satellite.
-            columns = whitening @ operator
+            columns = whitening @ differences(members, pivots, len(design))
             weighted = whitened @ columns
             sigmas2 = weighted[phases:] ** 2 / np.maximum((columns[:, phases:] ** 2).sum(axis=0), 1e-12)
-            chi2 = _chi2_by_owner(columns[:, :phases], weighted[:phases], owner, len(data.satellites))
-            chi2[slipped] = 0
+            chi2 = np.zeros(len(data.satellites))
+            if whitened @ whitened > _SLIP_CHI2:  # No satellite can explain more than all of the misfit.
+                chi2 = _chi2_by_owner(columns[:, :phases], weighted[:phases], owner, len(data.satellites))
+                chi2[slipped] = 0
             if chi2.max() > max(_SLIP_CHI2, sigmas2.max()):
                 slipped.append(int(chi2.argmax()))
                 self._restart(data, self.signals // CARRIERS == data.satellites[slipped[-1]])
@@ -210,8 +219,8 @@ class FloatFilter:
 
     def _equations(
         self, data: Differences, errors: BaselineErrors, elapsed_s: float
-    ) -> tuple[Floats, Floats, Floats, Floats, Ints]:
-        """Design, values and variances, phases first; their double differences; each phase's place in the data."""
+    ) -> tuple[Floats, Floats, Floats, tuple[Ints, Ints], Ints]:
+        """Design, values and variances, phases first; which to difference, and from which; each phase's place."""
         estimated = data.arcs >= 0
         measured = np.isfinite(data.phase_m[estimated])
         satellite, carrier = where = tuple(index[measured] for index in np.nonzero(estimated))
@@ -242,7 +251,7 @@ class FloatFilter:
             np.vstack([phase, code]),
             np.concatenate([data.phase_m[where], data.code_m[where]]),
             np.concatenate([phase_m2, code_m2]),
-            differences(members, pivots[members], len(pivots)),
+            (members, pivots[members]),
             satellite * CARRIERS + carrier,
         )
 

@@ -44,6 +44,10 @@ def inverse_root(covariance: Floats) -> Floats:
     return inverse
 
 
+def add_to_diagonal(matrix: Floats, values: Floats | float) -> None:
+    matrix.flat[:: len(matrix) + 1] += values
+
+
 def differences(members: Ints, pivots: Ints, count: int) -> Floats:
     """The matrix (member, count) that takes each member less its pivot."""
     matrix, rows = np.zeros((len(members), count)), np.arange(len(members))
@@ -54,6 +58,6 @@ def differences(members: Ints, pivots: Ints, count: int) -> Floats:
 
 def best_of_groups(groups: Ints, merit: Floats) -> Ints:
     """For each element, the place of the element with most merit in its group."""
-    best, order = np.zeros(groups.max(initial=0) + 1, np.int64), np.argsort(merit, kind="stable")
+    best, order = np.zeros(groups.max(initial=0) + 1, np.int64), merit.argsort(kind="stable")
     best[groups[order]] = order
     return best[groups]

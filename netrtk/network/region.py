@@ -21,11 +21,13 @@ from netrtk.network.self_check import StationCheck, check_station
 from netrtk.network.topology import Edge, nearest
 
 # How often a region learns, by the time since its first data: a cold start cannot wait.
-_SCHEDULE_S = ((60.0, 10.0), (300.0, 30.0), (np.inf, 60.0))
+_SCHEDULE_S = ((60.0, 10.0), (300.0, 30.0), (900.0, 60.0), (np.inf, 120.0))
 _LONGEST_CHANGE_S = 130.0
+# A forecast is taken to be this much older than it is.
+_AGED_S = 60.0
 # While this share of the phases is fixed, the residuals tell more than their changes, which are then seldom needed.
 _WELL_FIXED = 0.7
-_CHANGES_EVERY_S = 180.0
+_CHANGES_EVERY_S = 240.0
 # The running check only ever widens the predicted variances: a few stations that agree prove little about the places
 # between them. It starts as this many differences that fit.
 _CALIBRATION_RANGE = 1.0, 9.0
@@ -100,7 +102,7 @@ class Region:
         ]
         predictor = lesson.collocation.predictor(cross_m2, np.sum([m for _, m in terms], axis=0))
         # The rays have moved since, and so has the ionosphere.
-        aged_m2 = sum(m * t.renewal(_SCHEDULE_S[-1][1] + (screened.time - lesson.time)) for t, m in terms)
+        aged_m2 = sum(m * t.renewal(_AGED_S + (screened.time - lesson.time)) for t, m in terms)
         covariance_m2 = max(1.0, self.climate.calibration) * predictor.covariance_m2 + aged_m2 + 1e-8 * np.eye(count)
         return Gaussian(predictor.weights @ lesson.values_m, covariance_m2)
 

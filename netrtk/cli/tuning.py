@@ -1,0 +1,19 @@
+"""Settings of the process that suit netrtk's work. A program that imports netrtk is left to choose its own."""
+
+import ctypes
+import os
+import platform
+
+_BLAS_VARIABLES = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"
+# The numbers of glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, with their values in bytes.
+_ALLOCATOR_SETTINGS = (-1, 64 << 20), (-3, 32 << 20)
+
+
+def tune_process() -> None:
+    """Call it before numpy is imported."""
+    # The matrices are small: more threads only wait for each other, and would change the rounding from run to run.
+    os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
+    # Else each matrix of a few megabytes is handed back to the kernel and faulted in again, for a tenth of all time.
+    if platform.system() == "Linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for setting in _ALLOCATOR_SETTINGS:
+            mallopt(*setting)
