@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import Any
 
 import typer
-from threadpoolctl import threadpool_limits
 from typer.core import TyperGroup
 from typer.main import get_command, get_group
 
 from netrtk.cli.messages import MessageHandler
+from netrtk.cli.tuning import tune_process
 from netrtk.errors import InputError
 
 # Each is a function, or a Typer of subcommands, in the module of the same name.
@@ -51,10 +51,9 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, handlers=[MessageHandler()])
     # Ending by an exception lets every command remove its half-written output.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    # The matrices are small: more threads only wait for each other, and would change the rounding from run to run.
-    with threadpool_limits(1):
-        try:
-            app()
-        except InputError as error:
-            logging.getLogger(__name__).error("%s", error)
-            sys.exit(1)
+    tune_process()
+    try:
+        app()
+    except InputError as error:
+        logging.getLogger(__name__).error("%s", error)
+        sys.exit(1)
