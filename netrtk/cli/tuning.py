@@ -5,8 +5,8 @@ import os
 import platform
 
 _BLAS_VARIABLES = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"
-# The numbers of glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, with their values in bytes.
-_ALLOCATOR_SETTINGS = (-1, 64 << 20), (-3, 32 << 20)
+# The numbers of glibc's M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX, with their values.
+_ALLOCATOR_SETTINGS = (-1, 64 << 20), (-3, 32 << 20), (-8, 1)
 
 
 def tune_process() -> None:

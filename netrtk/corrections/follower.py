@@ -12,7 +12,7 @@ from netrtk.corrections.groups import Group
 from netrtk.corrections.plane import Planes
 from netrtk.corrections.prediction import NOISE
 from netrtk.corrections.trust import Trust, held_back_cycles
-from netrtk.corrections.weights import master_noise
+from netrtk.corrections.weights import Weights, master_noise
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.observations import find
 from netrtk.network.dual import Reading
@@ -49,10 +49,10 @@ class Follower:
         self._easing.clear(slots)
         self._trust.clear(slots)
 
-    def estimate(self, state: NetworkState, group: Group, reception: Reception) -> Estimates:
-        past, slots, cell = group.past, group.slots, state.bases[group.master].cell
-        reading = state.remember(cell, lambda: cell.read(state.screened, state.layout.usable))
-        outlook = self._outlook(state, group, reception, reading)
+    def estimate(self, state: NetworkState, group: Group, reception: Reception, hurried: bool = False) -> Estimates:
+        past, slots, weights = group.past, group.slots, group.weigh(state.bases[group.master], hurried)
+        reading = state.remember(weights.cell, lambda: weights.cell.read(state.screened, state.layout.usable))
+        outlook = self._outlook(group, weights, reception, reading)
         raw = self._fit(state, group, outlook) if self.method is Method.PLANE else _collocate(outlook, reading)
         if past.source != state.stations[group.master]:
             self._easing.clear(slots)
@@ -64,8 +64,8 @@ class Follower:
         group.past = replace(past, estimated=state.time, occasion=raw.occasion)
         return Estimates(outlook, raw.parts_m - held_back_m, raw.master_noise_m, held_back_m, trusted, enough)
 
-    def _outlook(self, state: NetworkState, group: Group, reception: Reception, reading: Reading) -> Outlook:
-        weights, old = group.weigh(state.bases[group.master]), self._outlooks.get(group)
+    def _outlook(self, group: Group, weights: Weights, reception: Reception, reading: Reading) -> Outlook:
+        old = self._outlooks.get(group)
         columns, known = find(reception.sky.satellites[reception.columns], weights.cell.sky.satellites)
         columns = columns[known]
         if old and old.weights is weights and _same(old.columns, columns) and _same(old.reading.lost, reading.lost):

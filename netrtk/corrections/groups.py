@@ -1,6 +1,6 @@
 """Places, gathered by their master so that each cell's are computed together."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -42,8 +42,12 @@ class Group:
     def shown(self) -> Sites:
         return Sites(self.shown_m)
 
-    def weigh(self, basis: Basis) -> Weights:
-        if self.weights is None or self.weights.cell is not basis.cell:
+    def is_weighed(self, basis: Basis) -> bool:
+        """Whether its weights may stand in for those of this basis."""
+        return self.weights is not None and self.weights.cell.sky.time.ns >= basis.sound_from_ns
+
+    def weigh(self, basis: Basis, hurried: bool = False) -> Weights:
+        if self.weights is None or not ((hurried and self.is_weighed(basis)) or self.weights.cell is basis.cell):
             self.weights = Weights.of(basis.cell, self.places_m)
         return self.weights
 
@@ -85,14 +89,21 @@ class Groups:
             places_m, shown_m = map(np.array, zip(*self._newcomers.values(), strict=True))
             groups += _by_master(Group(NO_MASTER, np.array([*self._newcomers]), places_m, shown_m, Past()), candidates)
             self._newcomers = {}
-        self._groups = sorted(groups, key=lambda group: group.weights is None)
+        self._groups = sorted(
+            groups, key=lambda g: g.master not in state.bases or not g.is_weighed(state.bases[g.master])
+        )
         return self._groups
 
-    def prepare(self, bases: Mapping[int, Basis]) -> None:
-        """Weighs for the cells of the next state, which would else be done when it has come."""
-        for group in self._groups:
-            if group.weights and group.master in bases:
-                group.weigh(bases[group.master])
+    def prepare(self, bases: Mapping[int, Basis], has_time: Callable[[], bool]) -> None:
+        """Weighs for the cells of the next state, which would else be done when it has come. The neediest go first."""
+
+        def need(group: Group) -> tuple[bool, int]:
+            return group.is_weighed(bases[group.master]), group.weights.cell.sky.time.ns if group.weights else 0
+
+        for group in sorted((group for group in self._groups if group.master in bases), key=need):
+            if not has_time():
+                return
+            group.weigh(bases[group.master])
 
     def _staying(self) -> list[Group]:
         if not self._leavers:

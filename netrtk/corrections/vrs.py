@@ -1,6 +1,6 @@
 """Virtual reference stations: a master's observations, moved to other places and corrected."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -91,8 +91,8 @@ class VirtualStations:
     def remove(self, slot: int) -> None:
         self._groups.remove(slot)
 
-    def prepare(self, bases: Mapping[int, Basis]) -> None:
-        self._groups.prepare(bases)
+    def prepare(self, bases: Mapping[int, Basis], has_time: Callable[[], bool]) -> None:
+        self._groups.prepare(bases, has_time)
 
     def due(self, state: NetworkState) -> list[Group]:
         """The groups whose master has something new. Stations that were added or removed count from here on."""
@@ -105,14 +105,15 @@ class VirtualStations:
             if group.past.served is None or reception.sky.time > group.past.served
         ]
 
-    def observe(self, state: NetworkState, group: Group) -> VirtualEpochs:
+    def observe(self, state: NetworkState, group: Group, hurried: bool = False) -> VirtualEpochs:
+        """When hurried, it keeps the group's weights for as long as they may stand in for new ones."""
         reception = state.screened.receptions[group.master]
         assert reception
         past, slots, master = group.past, group.slots, state.stations[group.master]
         if past.served is None:
             self._follower.forget(slots)
             self._continuity.forget(slots)
-        estimates, fallbacks = self._decide(state, group, reception)
+        estimates, fallbacks = self._decide(state, group, reception, hurried)
         corrected = np.array([estimates is not None and fallback is None for fallback in fallbacks])
         had, new_master = self._had.page(slots), master != past.source
         self._continuity.restart(slots[(corrected != had["corrections"][:, 0]) | (new_master & ~corrected)])
@@ -122,7 +123,7 @@ class VirtualStations:
         return VirtualEpochs(slots, master, reception, bundle, served, fallbacks, estimates)
 
     def _decide(
-        self, state: NetworkState, group: Group, reception: Reception
+        self, state: NetworkState, group: Group, reception: Reception, hurried: bool
     ) -> tuple[Estimates | None, list[Fallback | None]]:
         if self._follower.method is Method.NEAREST:
             return None, [None] * len(group.slots)
@@ -130,7 +131,7 @@ class VirtualStations:
         outside = ((offsets_m**2).sum(axis=1) > OUTSIDE_M**2).tolist()
         if all(outside) or not reception.checkable:
             return None, [Fallback.OUTSIDE if far else Fallback.UNCHECKED for far in outside]
-        estimates = self._follower.estimate(state, group, reception)
+        estimates = self._follower.estimate(state, group, reception, hurried)
         each = zip(outside, estimates.enough.tolist(), strict=True)
         return estimates, [Fallback.OUTSIDE if far else None if enough else Fallback.UNCERTAIN for far, enough in each]
 

@@ -46,12 +46,12 @@ class Weights:
             np.empty((len(positions_m), 2, count, len(cell.rays)), np.float32),
             np.empty((len(positions_m), NOISY_PHASES.stop, count, count), np.float32),
         )
-        master = _Master.of(cell)
+        shared = _Shared.of(cell)
         for start in range(0, len(positions_m), _CHUNK):
             own = slice(start, start + _CHUNK)
             rays = _rays(cell.sky, positions_m[own], places.height_m[own], direction[own])
             weights.sin_elevation[own] = rays.sin_elevation.reshape(direction[own].shape[:2])
-            weights.cross_m2[own], covariance_m2 = _collocate(cell, master, rays, len(direction[own]))
+            weights.cross_m2[own], covariance_m2 = _collocate(cell, shared, rays, len(direction[own]))
             weights.double_m2[own] = _doubles_m2(covariance_m2, cell.sky)
         return weights
 
@@ -77,7 +77,7 @@ class Weights:
     def covariance_m2(self, reading: Reading, place: int, position_m: Floats) -> Floats:
         """(target, satellite, target, satellite) at one place, which is computed anew."""
         rays = place_rays(self.cell.sky, position_m)
-        covariance_m2 = _collocate(self.cell, _Master.of(self.cell), rays, 1)[1]
+        covariance_m2 = _collocate(self.cell, _Shared.of(self.cell), rays, 1)[1]
         total_m2: Floats = (covariance_m2 + self.select(np.array([place]))._loss_m2(reading))[0]
         return total_m2
 
@@ -137,15 +137,17 @@ def phase_covariance_m2(covariance_m2: Floats, factor: Floats, carrier: int | No
 
 
 @dataclass(frozen=True, slots=True)
-class _Master:
-    """The covariances (part, satellite, ...) of the master's rays."""
+class _Shared:
+    """What weighing needs for all places of a cell."""
 
-    cell_m2: Floats  # with the cell's rays
-    own_m2: Floats  # among themselves
+    precision: Floats  # of the features
+    master_cell_m2: Floats  # (part, satellite, ray), the covariance of the master's rays with the cell's
+    master_m2: Floats  # (part, satellite, satellite), that among the master's rays
 
     @classmethod
-    def of(cls, cell: DualCell) -> "_Master":
-        return cls(*(cell.climate.model.parts_m2(cell.master_rays, rays) for rays in (cell.rays, cell.master_rays)))
+    def of(cls, cell: DualCell) -> "_Shared":
+        both_m2 = cell.climate.model.parts_m2(cell.master_rays, Rays.joined(cell.rays, cell.master_rays))
+        return cls(cell.feature_precision(), *np.split(both_m2, [len(cell.rays)], axis=2))
 
 
 def _rays(sky: Sky, positions_m: Floats, height_m: Floats, direction: Floats) -> Rays:
@@ -156,18 +158,18 @@ def _rays(sky: Sky, positions_m: Floats, height_m: Floats, direction: Floats) ->
     )
 
 
-def _collocate(cell: DualCell, master: _Master, rays: Rays, places: int) -> tuple[Floats, Floats]:
+def _collocate(cell: DualCell, shared: _Shared, rays: Rays, places: int) -> tuple[Floats, Floats]:
     """The cross-covariances, and the covariance (place, target, satellite, target, satellite) of Alves's Eq. 4.70."""
     model, count, width = cell.climate.model, len(cell.sky.satellites), len(cell.rays)
     with_all = model.parts_m2(rays, Rays.joined(cell.rays, cell.master_rays, rays))
     with_cell, with_master, among = np.split(
         with_all.reshape(2, places, count, width + count + len(rays)), [width, width + count], axis=3
     )
-    cross_m2 = with_cell - master.cell_m2[:, None]
+    cross_m2 = with_cell - shared.master_cell_m2[:, None]
     own_m2 = np.einsum("kpipj->kpij", among.reshape(2, places, count, places, count))
-    prior_m2 = own_m2 - with_master - with_master.swapaxes(2, 3) + master.own_m2[:, None]
+    prior_m2 = own_m2 - with_master - with_master.swapaxes(2, 3) + shared.master_m2[:, None]
 
-    size, precision = _JUDGED * count, cell.feature_precision
+    size, precision = _JUDGED * count, shared.precision
     end, covariance_m2 = 2 * width + size, np.empty((places, _TARGETS * count, _TARGETS * count))
     blocks = slice(count), slice(count, 2 * count), slice(2 * count, None)
     for part in (DISPERSIVE, NON_DISPERSIVE):

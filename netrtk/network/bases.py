@@ -23,6 +23,8 @@ from netrtk.network.tracks import NO_ARC
 
 # A cell's geometry, float ambiguities and error model may grow this old. One that misses a new fix or arc, this old.
 _RENEWAL_S, _SOON_S = 60.0, 15.0
+# On a machine that is short of time, an older cell may stand in for a new one until it is this much older.
+_STAND_IN_S = 150.0
 _NEVER = -1
 
 
@@ -30,6 +32,7 @@ _NEVER = -1
 class Basis:
     master: int
     layout: Layout
+    sound_from_ns: int  # an earlier cell of this master may stand in for this one, if it is no older
 
     @cached_property
     def cell(self) -> DualCell:
@@ -41,6 +44,7 @@ class Bases:
     def __init__(self) -> None:
         self.by_master: Mapping[int, Basis] = {}  # replaced, never changed
         self._made_ns, self._phases = np.zeros((2, 0), np.int64)  # by master, like the following
+        self._sound_ns = np.zeros(0, np.int64)
         self._outdated = np.zeros(0, bool)
         self._members = np.zeros((0, CELL_STATIONS), np.int64)
         self._arcs = np.zeros((0, SATELLITES, CARRIERS), np.int64)  # of the phases last present
@@ -52,6 +56,7 @@ class Bases:
         self.by_master = {master: basis for master, basis in self.by_master.items() if master not in changed}
         self._made_ns, self._phases = (renewed(each, count, changed, _NEVER) for each in (self._made_ns, self._phases))
         self._outdated, self._members = (renewed(each, count, changed, 0) for each in (self._outdated, self._members))
+        self._sound_ns = renewed(self._sound_ns, count, changed, 0)
         self._arcs = renewed(self._arcs, count, changed, NO_ARC)
         self._standing = renewed(self._standing, count, changed, NO_ARC)
         self._neighbours = None, self._members
@@ -67,19 +72,26 @@ class Bases:
             pairs = self._members[:, :, None], self._members[:, None, :]
             self._outdated |= gained[pairs].any(axis=(1, 2))
             due |= revoked[pairs].any(axis=(1, 2))
+            self._sound_ns[due] = screened.time.ns
         masters = np.arange(len(changed))
         due |= self._outdated & screened.has_turn(self._made_ns, _SOON_S, masters)
         self._make(layout, due | screened.has_turn(self._made_ns, _RENEWAL_S, masters))
 
     def serve(self, layout: Layout) -> Mapping[int, Basis]:
         """For an epoch. A master whose basis knows under half of its phases, or none, cannot wait for its turn."""
-        self._make(layout, (self._phases == _NEVER) | (2 * self._phases < _phase_counts(layout)))
+        due = (self._phases == _NEVER) | (2 * self._phases < _phase_counts(layout))
+        self._sound_ns[due] = layout.screened.time.ns
+        self._make(layout, due)
         return self.by_master
 
     def _make(self, layout: Layout, due: Bools) -> None:
         masters = [master for master in np.flatnonzero(due).tolist() if master in layout.climates]
         if masters:
-            self.by_master = {**self.by_master, **{master: Basis(master, layout) for master in masters}}
+            oldest_ns = (layout.screened.time + -_STAND_IN_S).ns
+            self.by_master = {
+                **self.by_master,
+                **{master: Basis(master, layout, max(int(self._sound_ns[master]), oldest_ns)) for master in masters},
+            }
             self._made_ns[masters], self._outdated[masters] = layout.screened.time.ns, False
             self._members[masters] = self._neighbours_in(layout)[masters]
             self._phases[masters] = _phase_counts(layout)[masters]

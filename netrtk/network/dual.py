@@ -44,7 +44,6 @@ class DualCell:
     stations: int  # behind it
     to_features: csr_array  # (feature, sample)
     precision: Floats  # (sample, sample)
-    feature_precision: Floats  # (feature, feature)
     _station: Ints  # (sample,), like the following
     _satellite: Ints
     _carrier: Ints
@@ -64,13 +63,16 @@ class DualCell:
             len(np.union1d(residuals.station, [cell.master])),
             to_features,
             cell.collocation.precision,
-            propagate(to_features, cell.collocation.precision),
             residuals.station,
             screened.satellites[residuals.column],
             residuals.carrier,
             screened.arcs[residuals.station, residuals.column, residuals.carrier],
             residuals.ambiguity_m,
         )
+
+    def feature_precision(self) -> Floats:
+        """(feature, feature). Only weighing needs it, so it is not kept."""
+        return propagate(self.to_features, self.precision)
 
     def read(self, screened: Screened, usable: Bools) -> Reading:
         """A sample that has ended gets an unknown bias of its own, which takes it out of the precision exactly."""

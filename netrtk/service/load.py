@@ -1,29 +1,60 @@
-"""Whether the machine can take more rovers."""
+"""How much time an epoch leaves, and whether the machine can take more rovers."""
 
+import math
+import time
 from collections import deque
+from collections.abc import Callable
 from statistics import median
 
 from netrtk.gnss.time import GpsTime
 
-# Beyond this share of the time between epochs, a busy moment would delay the rovers that are connected.
-_FULL = 0.75
-# A burst of logins or a cold start passes within fewer epochs than half of these.
-_EPOCHS = 15
+# As shares of the time between epochs. After the first, rovers without weights wait for the next epoch. After the
+# second no more weights are begun, so that the next epoch finds the machine free.
+_SENDING_SHARE, _WORKING_SHARE = 0.3, 0.8
+_LONGEST_INTERVAL_S = 10.0
+# The machine is full when the usual epoch takes this share to go out, or leaves no time, for longer than a burst of
+# logins or a cold start would.
+_FULL_SENDING_SHARE = 0.5
+_SENDING_EPOCHS, _WORKING_EPOCHS = 9, 61
 
 
 class Load:
-    def __init__(self) -> None:
-        self._shares: deque[float] = deque([0.0] * _EPOCHS, _EPOCHS)
-        self._time: GpsTime | None = None
-        self._work_s = 0.0
-        self.share = 0.0  # of the time that the usual epoch takes
+    """Tell it of each step of the engine. One for late data counts towards its epoch."""
 
-    def note(self, time: GpsTime, work_s: float) -> None:
-        """Work on late data counts towards the epoch that it belongs to."""
-        if self._time and time > self._time:
-            self._shares.append(self._work_s / (time - self._time))
-            self.share = median(self._shares)
-        self._time, self._work_s = time, work_s + self._work_s * (time == self._time)
+    def __init__(self, clock_s: Callable[[], float] = time.monotonic) -> None:
+        self._clock_s = clock_s
+        self._time: GpsTime | None = None
+        self._interval_s = math.inf
+        self._begun_s = self._sending_s = self._working_s = 0.0
+        self._sending_shares = deque([0.0] * _SENDING_EPOCHS, _SENDING_EPOCHS)
+        self._working_shares = deque([0.0] * _WORKING_EPOCHS, _WORKING_EPOCHS)
+        self._is_full = False
+
+    def begin(self, epoch: GpsTime) -> None:
+        if self._time and epoch > self._time:
+            self._interval_s = min(epoch - self._time, _LONGEST_INTERVAL_S)
+            self._sending_shares.append(self._sending_s / self._interval_s)
+            self._working_shares.append(self._working_s / self._interval_s)
+            self._is_full = (
+                median(self._sending_shares) > _FULL_SENDING_SHARE or median(self._working_shares) > _WORKING_SHARE
+            )
+        if epoch != self._time:
+            self._sending_s = self._working_s = 0.0
+        self._time, self._begun_s = epoch, self._clock_s()
+
+    def sent(self) -> None:
+        """The rovers have their observations."""
+        self._sending_s += self._clock_s() - self._begun_s
+
+    def end(self) -> None:
+        self._working_s += self._clock_s() - self._begun_s
+
+    def is_hurried(self) -> bool:
+        return self._sending_s + self._clock_s() - self._begun_s > _SENDING_SHARE * self._interval_s
+
+    def has_time(self) -> bool:
+        return self._working_s + self._clock_s() - self._begun_s < _WORKING_SHARE * self._interval_s
 
     def refusal(self) -> str | None:
-        return "The server is fully loaded. Try again later." if self.share > _FULL else None
+        """What to tell a new rover, if it cannot be taken."""
+        return "the server is fully loaded; try again later" if self._is_full else None

@@ -11,12 +11,13 @@ from netrtk.gnss.frames import to_ecef_m, to_geodetic
 from netrtk.gnss.satellites import System
 from netrtk.gnss.station import Station
 from netrtk.network.state import NetworkState
+from netrtk.service.load import Load
 from netrtk.service.station_ids import StationIds
 
 
 class Roster:
     def __init__(self) -> None:
-        self.ids = StationIds()
+        self.ids, self.load = StationIds(), Load()
         self.keeps_ages = True  # whether a new stream's lock times may be the station's own, rather than zero
         self.frame: str | None = None  # of the coordinates
         self.state: NetworkState | None = None  # the latest

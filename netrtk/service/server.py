@@ -1,7 +1,6 @@
 """The service: epochs go in, and every rover gets its stream."""
 
 import asyncio
-import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
@@ -18,7 +17,6 @@ from netrtk.service.binding import open_port, require_loopback
 from netrtk.service.feed import Status
 from netrtk.service.forwarding import Forwarder
 from netrtk.service.freshness import IsFresh, always_fresh
-from netrtk.service.load import Load
 from netrtk.service.network_mountpoints import FixedMountpoint, LocatedMountpoint, NetworkMountpoint, RoverStatus
 from netrtk.service.offers import Offer, default_offers
 from netrtk.service.position_mountpoint import PositionMountpoint, Turns
@@ -41,13 +39,12 @@ class Service:
         self.after_step: Callable[[NetworkState], None] = lambda state: None  # the engine is at rest meanwhile
         self.pass_on: Callable[[], Awaitable[None]] | None = None  # awaited first whenever the engine has worked
         self._stepping: asyncio.Task[object] | None = None
-        self.load = Load()
-        self.caster.overload = self.load.refusal
         self.stations: tuple[Station, ...] = ()
         self.disabled: frozenset[str] = frozenset()  # the engine gets nothing of them; their own mountpoints go on
         self.relays: dict[str, Relay] = {}  # by station; one that has none is served from its epochs
         self._is_public: Callable[[str], bool] = lambda name: False
         self._roster = Roster()
+        self.caster.overload = self._roster.load.refusal
         self._real: dict[str, StationMountpoint] = {}
         self._roster.systems, self._roster.ephemerides = self.tracked_systems, engine.ephemerides
         self._network: dict[str, LocatedMountpoint | FixedMountpoint | PositionMountpoint] = {}
@@ -129,7 +126,7 @@ class Service:
 
     async def push(self, epoch: Epoch, is_fresh: IsFresh = always_fresh) -> None:
         """Serves one epoch; await each before the next. The engine runs in a thread, so rovers are still answered."""
-        started_s = time.monotonic()
+        (load := self._roster.load).begin(epoch.time)
         for name, observations in epoch.observations.items():
             if name in self._real and is_fresh(observations):
                 self._real[name].publish(observations)
@@ -140,9 +137,10 @@ class Service:
             self._roster.state = state = await self._in_thread(partial(self.engine.step, epoch))
             for mountpoint in list(self._network.values()):
                 await mountpoint.publish(state, is_fresh)
+        load.sent()
         self.after_step(state)
         await self._in_thread(partial(_work_ahead, self.engine, list(self._network.values())))
-        self.load.note(epoch.time, time.monotonic() - started_s)
+        load.end()
 
     async def idle(self) -> None:
         """Waits for the engine, which goes on in its thread when `push` is cancelled."""
