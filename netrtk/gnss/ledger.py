@@ -10,7 +10,7 @@ from netrtk.gnss.observations import find
 
 ONLY_SLOT = np.zeros(1, np.int64)  # for a stream that is alone
 _NO_KEY = np.zeros(1, np.int64)
-_SPARE_COLUMNS = 16
+_SPARE_COLUMNS = _REMEMBERED = 16
 
 
 class Ledger:
@@ -22,15 +22,16 @@ class Ledger:
         self._tables = {name: np.full((0, 0), start) for name, start in starts.items()}
         self._shape = 0, 0
         self._keys, self._columns = np.zeros((2, 0), np.int64)
+        self._recent: dict[bytes, Ints] = {}  # the columns of the lists of keys that were asked for
 
     def page(self, slots: Ints, keys: Ints = _NO_KEY) -> "Page":
         """Without keys, one column. A page holds until the next is opened."""
-        places, known = find(keys, self._keys)
-        if not known.all():
-            self._adopt(np.unique(keys[~known]))
-            places = np.searchsorted(self._keys, keys)
-        self._make_room(int(slots.max(initial=0)) + 1)
-        return Page(self._tables, slots[:, None] * self._shape[1] + self._columns[places])
+        if (columns := self._recent.get(asked := keys.tobytes())) is None:
+            if len(self._recent) > _REMEMBERED * min(self._shape[0], _REMEMBERED):
+                self._recent.clear()
+            columns = self._recent[asked] = self._columns_of(keys)
+        self._make_room(max(slots.tolist(), default=0) + 1)
+        return Page(self._tables, slots[:, None] * self._shape[1] + columns)
 
     def clear(self, slots: Ints, *names: str) -> None:
         """Back to their starting values: in these tables, or in all."""
@@ -38,10 +39,12 @@ class Ledger:
         for name in names or self._tables:
             self._tables[name][rows] = self._starts[name]
 
-    def _adopt(self, keys: Ints) -> None:
-        before = np.searchsorted(self._keys, keys)
-        self._columns = np.insert(self._columns, before, len(self._keys) + np.arange(len(keys)))
-        self._keys = np.insert(self._keys, before, keys)
+    def _columns_of(self, keys: Ints) -> Ints:
+        new = np.unique(keys[~find(keys, self._keys)[1]])
+        before = np.searchsorted(self._keys, new)
+        self._columns = np.insert(self._columns, before, len(self._keys) + np.arange(len(new)))
+        self._keys = np.insert(self._keys, before, new)
+        return self._columns[np.searchsorted(self._keys, keys)]
 
     def _make_room(self, slots: int) -> None:
         rows, columns = self._shape

@@ -66,13 +66,13 @@ class Sites:
     def sight(self, sky: Sky) -> Sight:
         sites_m = self.positions_m + solid_tide_m(sky.time, self.positions_m)
         line_m = sky.position_m - sites_m[:, None]
-        travel_s = np.linalg.norm(line_m, axis=-1) / SPEED_OF_LIGHT_M_S
+        travel_s = np.sqrt(np.einsum("psk,psk->ps", line_m, line_m)) / SPEED_OF_LIGHT_M_S
         line_m += sky.velocity_m_s * (_TRAVEL_S - travel_s)[..., None]
-        distance_m = np.linalg.norm(line_m, axis=-1)
+        distance_m = np.sqrt(np.einsum("psk,psk->ps", line_m, line_m))
         direction = line_m / distance_m[..., None]
         local_direction = direction @ self.axes.transpose(0, 2, 1)
         # The Earth turns while the signal travels.
         swept_m2 = line_m[..., 0] * sites_m[:, 1:2] - line_m[..., 1] * sites_m[:, 0:1]
         range_m = distance_m + EARTH_ROTATION_RAD_S * swept_m2 / SPEED_OF_LIGHT_M_S - sky.clock_m
         range_m += self._troposphere.delay_m(sky.time, local_direction[..., 2])
-        return Sight(range_m, (direction * sky.velocity_m_s).sum(axis=-1), direction, local_direction)
+        return Sight(range_m, np.einsum("psk,sk->ps", direction, sky.velocity_m_s), direction, local_direction)

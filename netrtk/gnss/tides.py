@@ -3,6 +3,7 @@
 The terms left out reach a centimetre, but differ by under 0.3 mm between stations 100 km apart.
 """
 
+from functools import lru_cache
 from math import cos, radians, sin
 
 import numpy as np
@@ -19,15 +20,20 @@ _OBLIQUITY_RAD = radians(23.439)
 
 def solid_tide_m(time: GpsTime, positions_m: Floats) -> Floats:
     """ECEF displacement of positions of shape (site, 3)."""
-    bodies_m = sun_and_moon_m(time)
-    distance_m = np.linalg.norm(bodies_m, axis=1)
-    towards = bodies_m / distance_m[:, None]
-    up = positions_m / np.linalg.norm(positions_m, axis=1, keepdims=True)
-    size_m = _MASS_IN_EARTHS * EQUATORIAL_RADIUS_M**4 / distance_m**3
+    towards, size_m = _pulls(time)
+    up = positions_m / np.sqrt(np.vecdot(positions_m, positions_m))[:, None]
     cosine = up @ towards.T
     radial = (_LOVE * (1.5 * cosine**2 - 0.5) - 3 * _SHIDA * cosine**2) @ size_m
     displacement_m: Floats = radial[:, None] * up + (3 * _SHIDA * cosine * size_m) @ towards
     return displacement_m
+
+
+@lru_cache(maxsize=16)
+def _pulls(time: GpsTime) -> tuple[Floats, Floats]:
+    """The direction to each body, and the size of its tide."""
+    bodies_m = sun_and_moon_m(time)
+    distance_m = np.linalg.norm(bodies_m, axis=1)
+    return bodies_m / distance_m[:, None], _MASS_IN_EARTHS * EQUATORIAL_RADIUS_M**4 / distance_m**3
 
 
 def sun_and_moon_m(time: GpsTime) -> Floats:

@@ -7,6 +7,7 @@ through its ray alone, so P y is summed up by ray once an epoch. These sums, and
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.blas import dsymv
 from scipy.sparse import csr_array
 
 from covariance.collocation import UNKNOWN_M2
@@ -79,7 +80,7 @@ class DualCell:
         values_m = self._values_m(screened, usable)
         lost = np.flatnonzero(np.isnan(values_m))
         values_m[lost] = 0
-        weighted = self.precision @ values_m
+        weighted = dsymv(1.0, self.precision.T, values_m) if len(values_m) else values_m
         features = self.to_features @ weighted
         if not len(lost):
             return Reading(features, lost, np.zeros((len(features), 0)))

@@ -77,7 +77,7 @@ class Reception:
     @property
     def columns(self) -> Ints:
         """The places in the sky of its usable satellites."""
-        return np.unique(self.reduced.column[self.rows])
+        return np.bincount(self.reduced.column[self.rows]).nonzero()[0]
 
     def omissions(self) -> dict[str, Omission]:
         """The satellites that it tracks in vain."""

@@ -1,15 +1,17 @@
 """Encodes observations as MSM4, MSM5 or MSM7. Each field is computed for a whole epoch, then cut into messages."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 
 from netrtk.formats.rtcm.arcs import SentArcs
 from netrtk.formats.rtcm.batch import Batch
-from netrtk.formats.rtcm.field_bits import Field, bits_of, encode_alike, framed, opening_bits, signed, unsigned
+from netrtk.formats.rtcm.field_bits import Field, encode_alike, signed, unsigned
 from netrtk.formats.rtcm.frames import Bytes
-from netrtk.formats.rtcm.masks import MESSAGE_BASE, Bits, Layout, Message, lay_out
+from netrtk.formats.rtcm.masks import MESSAGE_BASE, Layout, lay_out
+from netrtk.formats.rtcm.templates import CONSTANTS_WORD, Template, constant, low_bits, number, unpacked
 from netrtk.formats.rtcm.times import DAY_MS, MILLISECOND_NS, on_own_scale_ms, tag_ms
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
@@ -29,6 +31,7 @@ CHANNEL_ZERO, _UNKNOWN_CHANNEL = 7, 15
 # The 18 bits that end the fixed header say only that clock steering (2) and external clock (3) are unknown.
 _CLOCK_FLAGS = 2 << 6 | 3 << 4
 HEADER_BITS = 73
+_ID_WORD = 1 + len(System)
 
 _ObservationsT = TypeVar("_ObservationsT", bound=Observations)
 
@@ -70,29 +73,46 @@ def encode_msm(msm: int, batch: Batch, arcs: SentArcs) -> list[bytes]:
     whole = lay_out(bundle.tracks[rows])
     if not whole.messages:
         return [b""] * len(batch.slots)
-    cells, sent = bundle.select(rows[whole.rows]), batch.sent[:, rows[whole.rows]]
+    rows = rows[whole.rows]
+    cells, sent = bundle.select(rows), batch.sent[:, rows]
     cells = replace(cells, phase_cycles=np.where(sent, cells.phase_cycles, np.nan))
-    fields = _fields(RESOLUTIONS[msm], cells, whole, arcs, batch.slots)
-    tracks = bundle.tracks[rows[whole.rows]]
+    by_satellite, by_cell = _fields(RESOLUTIONS[msm], cells, whole, arcs, batch.slots)
+    opening = np.array([CONSTANTS_WORD, *_epoch_fields(bundle.time)])
+    columns = [opening, batch.station_ids[:, None], *(values for values, _ in by_satellite + by_cell)]
+    words, start = np.empty((len(sent), sum(values.shape[-1] for values in columns)), np.int32), 0
+    for values in columns:
+        words[:, start : (start := start + values.shape[-1])] = values
+    bits, tracks = unpacked(words), cells.tracks.tobytes()
+    widths = tuple(width for _, width in by_satellite), tuple(width for _, width in by_cell)
 
     def encode(members: Ints, chosen: Bools) -> list[Bytes]:
-        layout, station_ids, count = lay_out(tracks[chosen]), batch.station_ids[members], len(members)
-        satellite_bits, cell_bits = (
-            bits_of([(_cut(values, members, places), width) for values, width in each], count)
-            for each, places in zip(fields, (chosen[whole.starts], chosen), strict=True)
-        )
-        frames = []
-        for message in layout.messages:
-            parts = [_header(msm, station_ids, bundle.time, message, message is not layout.messages[-1])]
-            parts += [message.masks[None].repeat(count, 0), *(bits[:, message.satellites] for bits in satellite_bits)]
-            frames.append(framed([*parts, *(bits[:, message.cells] for bits in cell_bits)]))
-        return frames
+        template = _template(msm, widths, tracks, chosen.tobytes())
+        return [template.fill(bits if len(members) == len(bits) else bits[members])] if template else []
 
     return encode_alike(sent, encode)
 
 
-def _cut(values: Floats | Ints | Bools, members: Ints, places: Bools) -> Floats | Ints | Bools:
-    return (values[members] if values.ndim > 1 else values).compress(places, axis=-1)
+@lru_cache(maxsize=1024)
+def _template(msm: int, widths: tuple[tuple[int, ...], ...], all_tracks: bytes, choice: bytes) -> Template | None:
+    """Its words are the constants, each system's time, the station id, and then field after field for all tracks."""
+    tracks, chosen = np.frombuffer(all_tracks, np.int64), np.frombuffer(choice, bool)
+    starts, layout = lay_out(tracks).starts, lay_out(tracks[chosen])
+    satellite_words = _ID_WORD + 1 + len(starts) * np.arange(len(widths[0]))[:, None] + np.flatnonzero(chosen[starts])
+    cell_words = _ID_WORD + 1 + len(starts) * len(widths[0]) + len(tracks) * np.arange(len(widths[1]))[:, None]
+    cell_words = cell_words + np.flatnonzero(chosen)
+    payloads = []
+    for message in layout.messages:
+        more_follow = message is not layout.messages[-1]
+        parts = [number(MESSAGE_BASE[message.system] + msm, 12), low_bits(_ID_WORD, 12)]
+        parts += [
+            low_bits(1 + message.system, 30),
+            number(more_follow << 18 | _CLOCK_FLAGS, 19),
+            constant(message.masks),
+        ]
+        parts += map(low_bits, satellite_words[:, message.satellites], widths[0])
+        parts += map(low_bits, cell_words[:, message.cells], widths[1])
+        payloads.append(np.concatenate(parts))
+    return Template.of(payloads) if payloads else None
 
 
 def unsent_tracks(observations: Observations) -> Ints:
@@ -172,9 +192,9 @@ def _first(values: Floats, valid: Bools, layout: Layout) -> Floats:
     return np.where(places < count, values.take(places, axis=1, mode="clip"), np.nan)
 
 
-def _header(msm: int, station_ids: Ints, time: GpsTime, message: Message, more_follow: bool) -> Bits:
-    rest = _epoch_field(time, message.system) << 19 | more_follow << 18 | _CLOCK_FLAGS
-    return opening_bits((MESSAGE_BASE[message.system] + msm, 12), station_ids, (rest, HEADER_BITS - 24))
+@lru_cache(maxsize=16)
+def _epoch_fields(time: GpsTime) -> list[int]:
+    return [_epoch_field(time, system) for system in System]
 
 
 def _epoch_field(time: GpsTime, system: System) -> int:
