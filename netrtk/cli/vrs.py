@@ -22,9 +22,6 @@ from netrtk.errors import InputError, WarnOnce
 from netrtk.formats.output import replacing
 from netrtk.formats.rinex.observation_writer import ObservationWriter
 from netrtk.gnss.station import Station
-from netrtk.service.broadcast import Base, Broadcast
-from netrtk.service.station_ids import StationIds
-from netrtk.sources.mountpoint_settings import MountpointSettings
 from netrtk.sources.network import Network, open_network
 
 # Farther than this from every station, a place is a slip of the keys, such as swapped latitude and longitude.
@@ -120,6 +117,11 @@ def _rinex_writer(file: BinaryIO, station: Station) -> Iterator[Callable[[Virtua
 
 @contextmanager
 def _rtcm_writer(file: BinaryIO, station: Station) -> Iterator[Callable[[VirtualEpoch], object]]:
+    # Imported here, so that RINEX does not wait for pydantic and pyrtcm.
+    from netrtk.service.broadcast import Base, Broadcast
+    from netrtk.service.station_ids import StationIds
+    from netrtk.sources.mountpoint_settings import MountpointSettings
+
     broadcast, ids = Broadcast(MountpointSettings(format="msm7")), StationIds()
 
     def write(served: VirtualEpoch) -> None:

@@ -14,6 +14,7 @@ from netrtk.cluster.wire import Reader, pack, unpack
 from netrtk.gnss.observations import Observations
 from netrtk.network.state import NetworkState
 from netrtk.service.freshness import STALE_S, Delays
+from netrtk.service.load import Load
 from netrtk.service.network_mountpoints import LocatedMountpoint
 from netrtk.service.offers import Offer
 from netrtk.service.roster import Roster
@@ -28,11 +29,11 @@ _BACKLOG_S = STALE_S
 class Desk:
     """Every rover has a feed of its own, also on a fixed mountpoint, so that each connection's locks start at zero."""
 
-    def __init__(self, region: str, broker: Broker, ids: StationIds, has_work: asyncio.Event) -> None:
+    def __init__(self, region: str, broker: Broker, ids: StationIds, load: Load, has_work: asyncio.Event) -> None:
         self.region, self._broker, self._has_work = region, broker, has_work
         self.rovers, self.unused_s = 0, 0.0
         self._ids, self._roster = GivenIds(ids), Roster()
-        self._roster.ids, self._roster.keeps_ages = self._ids, False
+        self._roster.ids, self._roster.keeps_ages, self._roster.load = self._ids, False, load
         self._mountpoints: dict[str, LocatedMountpoint] = {}
         self._notice: Notice | None = None
         self._replica: Replica | None = None
@@ -113,6 +114,7 @@ class Desk:
         self._roster.state = state
         for mountpoint in list(self._mountpoints.values()):
             await mountpoint.publish(state, is_fresh)
+        self._roster.load.sent()
 
 
 def _prepare(replica: Replica, mountpoints: Iterable[LocatedMountpoint]) -> None:

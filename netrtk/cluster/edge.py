@@ -120,7 +120,7 @@ class Edge:
 
     def _desk(self, region: str) -> Desk:
         if region not in self._desks:
-            self._desks[region] = Desk(region, self._broker, self._ids, self._has_work)
+            self._desks[region] = Desk(region, self._broker, self._ids, self.load, self._has_work)
             self._desks[region].follow(self._atlas.regions[region])
         return self._desks[region]
 
@@ -153,23 +153,23 @@ class Edge:
         """One message at a time, so that regions do not contend for the interpreter."""
         while True:
             self._has_work.clear()
+            self._begin_work()
             if busy := {desk: urgency for desk in self._desks.values() if (urgency := desk.urgency)}:
-                started_s = time.monotonic()
                 await max(busy, key=busy.__getitem__).work()
-                self._note_work(time.monotonic() - started_s)
+                self.load.end()
                 await asyncio.sleep(0)
             else:
                 await self._has_work.wait()
 
-    def _note_work(self, work_s: float) -> None:
+    def _begin_work(self) -> None:
         """Regions have no common epoch, so the load is reckoned by the second."""
-        self.load.note(GpsTime(int(time.monotonic()) * SECOND_NS), work_s)
+        self.load.begin(GpsTime(int(time.monotonic()) * SECOND_NS))
 
     async def _excuse(self) -> None:
         """Tells those who get nothing why."""
         while True:
             await asyncio.sleep(NOTICE_INTERVAL_S)
-            self._note_work(0.0)
+            self._has_work.set()  # so that a second without work counts too
             now, early_s = system_time(), time.monotonic() - FIRST_GGA_S
             up = {name for name, region in self._atlas.regions.items() if not region.is_down}
             for seat in self._seats.values():

@@ -1,11 +1,15 @@
 """All that happens to a live network. The same entries at the same times give the same epochs."""
 
+import re
 from dataclasses import dataclass
 
 from netrtk.gnss.antennas import Calibration
 from netrtk.gnss.orbits import AnyEphemeris
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
+
+# Fit for a mountpoint and for a file.
+STREAM_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 
 @dataclass(frozen=True, slots=True)

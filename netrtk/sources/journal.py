@@ -17,8 +17,7 @@ from netrtk.gnss.orbits import AnyEphemeris, Ephemeris
 from netrtk.gnss.satellites import System, satellite_name, satellite_number
 from netrtk.gnss.station import NO_BIASES, Station, Vector
 from netrtk.gnss.time import GpsTime
-from netrtk.sources.entries import Break, Data, Entry, InForce, Opening
-from netrtk.sources.settings import STREAM_NAME
+from netrtk.sources.entries import STREAM_NAME, Break, Data, Entry, InForce, Opening
 
 VERSION = 1
 JOURNAL = "journal.jsonl"

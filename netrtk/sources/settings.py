@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from caster.limits import MAX_PER_ADDRESS, MAX_ROVERS
 from netrtk.gnss.antennas import antenna_name
 from netrtk.gnss.frames import is_near_surface
+from netrtk.sources.entries import STREAM_NAME
 from netrtk.sources.frame_settings import FrameSettings
 from netrtk.sources.mountpoint_settings import NETWORK_MOUNTPOINTS as NETWORK_MOUNTPOINTS
 from netrtk.sources.mountpoint_settings import MountpointSettings, with_defaults
@@ -19,8 +20,6 @@ from netrtk.sources.setting_kinds import File, Files, Table, Text, Texts
 VERSION = 1
 # Stations and ephemeris streams together. Several times a large national network.
 _MOST_STREAMS = 5000
-# Fit for a mountpoint and for a file.
-STREAM_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 # Fit for a part of a NATS subject.
 REGION_NAME = r"[A-Za-z0-9_-]{1,64}"
 
