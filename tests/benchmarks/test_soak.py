@@ -32,11 +32,11 @@ def test_a_day_of_troubles_causes_no_crash_no_jump_no_lost_record_and_no_growth_
         f"\nA day of {len(PLAN.times_s)} epochs with {len(PLAN.flaps)} flaps: {soak.cpu_s:.0f} s of the service's CPU"
     )
     print("Resident memory in each three hours:", *(f"{each:.0f}" for each in memory_mb), "MB")
+    soak.check_records()
+    print(f"The full disk has cost the archive {soak.check_archive()} epochs")
+    # The sky takes half a day to come round, so only the second half repeats what has been seen.
+    assert memory_mb[-1] <= 1.03 * memory_mb[4]
     audits = soak.check_streams()
     close, apart = (max(audit.largest_cycles.get(is_close, 0) for audit in audits) for is_close in (True, False))
     print(f"{len(audits)} rovers, {sum(audit.compared for audit in audits)} phases that go on from an earlier one")
     print(f"The largest unflagged step: {close:.2f} cycles at 1 Hz, {apart:.2f} cycles over 30 s")
-    soak.check_records()
-    print(f"The full disk has cost the archive {soak.check_archive()} epochs")
-    # The first hours fill the caches, and show every satellite.
-    assert memory_mb[-1] <= 1.05 * memory_mb[3]
