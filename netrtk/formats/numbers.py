@@ -1,6 +1,7 @@
 """Numbers and angles as people type them. What cannot be read raises ValueError."""
 
 import re
+from contextlib import suppress
 
 # Thousands are told from decimals only where both marks are there, or where blanks or apostrophes group them.
 _GROUPED = re.compile(
@@ -25,13 +26,13 @@ def parse_number(text: str) -> float:
 
 def parse_degrees(text: str, hemispheres: str) -> float:
     """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is "NS" or "EW", for a letter at either end."""
+    with suppress(ValueError):
+        return parse_number(text)
     text = text.strip().translate(_DASHES).upper()
     letters = [letter for letter in (text[:1], text[-1:]) if letter and letter in hemispheres]
     text = text.strip(hemispheres).strip()
     if not (match := _SEXAGESIMAL.fullmatch(text)):
-        if letters:
-            raise ValueError(text)
-        return parse_number(text)
+        raise ValueError(text)
     sign, *words = filter(lambda word: word is not None, match.groups())
     parts = [parse_number(word) for word in words]
     if len(letters) + len(sign) > 1 or any(part >= 60 for part in parts[1:]) or not all(map(str.isdigit, words[:-1])):

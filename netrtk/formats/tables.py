@@ -16,13 +16,13 @@ _LINES_BEFORE_HEADING = 1000
 # A cell that runs over lines, and has as many delimiters as the shortest row, has swallowed rows.
 _ROW_DELIMITERS = 3
 
-Line = tuple[int, list[str]]  # with its number
+_Line = tuple[int, list[str]]  # with its number
 
 
 @dataclass(frozen=True, slots=True)
 class Table:
     headings: list[str]
-    lines: Iterator[Line]  # those below, without blank ones, rules, # comments and repeats of the headings
+    lines: Iterator[_Line]  # those below, without blank ones, rules, # comments and repeats of the headings
     is_spaced: bool  # Blanks separate the cells, so none can be empty.
 
 
@@ -48,7 +48,7 @@ def _uncommented(cells: list[str], delimiter: str) -> list[str]:
     return [first, *cells[1:]] if first or delimiter != _BLANK else cells[1:]
 
 
-def _lines(path: Path, text: str, delimiter: str) -> Iterator[Line]:
+def _lines(path: Path, text: str, delimiter: str) -> Iterator[_Line]:
     lines: Iterator[str] = io.StringIO(text)
     if delimiter == _BLANK:
         lines = (_BLANK.join(line.split()) + "\n" for line in lines)
@@ -64,7 +64,7 @@ def _lines(path: Path, text: str, delimiter: str) -> Iterator[Line]:
         raise _open_quote(path, number) from None
 
 
-def _rows(path: Path, lines: Iterator[Line], headings: list[str], delimiter: str) -> Iterator[Line]:
+def _rows(path: Path, lines: Iterator[_Line], headings: list[str], delimiter: str) -> Iterator[_Line]:
     for number, cells in lines:
         if any("\n" in cell and cell.count(delimiter) >= _ROW_DELIMITERS for cell in cells):
             raise _open_quote(path, number)

@@ -8,8 +8,8 @@ from netrtk.errors import InputError
 from netrtk.gnss.datums import FrameChange, Helmert
 from netrtk.sources.setting_kinds import Table, Text
 
-Year = Annotated[float, Field(ge=1980, le=2200)]
-Three = Annotated[list[float], Field(min_length=3, max_length=3)]
+_Year = Annotated[float, Field(ge=1980, le=2200)]
+_Three = Annotated[list[float], Field(min_length=3, max_length=3)]
 
 _RATES = {"translation_mm_per_year", "rotation_mas_per_year", "scale_ppb_per_year"}
 
@@ -17,16 +17,16 @@ _RATES = {"translation_mm_per_year", "rotation_mas_per_year", "scale_ppb_per_yea
 class FrameSettings(Table):
     """Two names for PROJ, or a Helmert set."""
 
-    epoch: Year  # of the stations' coordinates
+    epoch: _Year  # of the stations' coordinates
     source: Text | None = None
     target: Text | None = None
-    translation_mm: Three = Field(default=[0.0, 0.0, 0.0])
-    rotation_mas: Three = Field(default=[0.0, 0.0, 0.0])
+    translation_mm: _Three = Field(default=[0.0, 0.0, 0.0])
+    rotation_mas: _Three = Field(default=[0.0, 0.0, 0.0])
     scale_ppb: float = 0.0
-    translation_mm_per_year: Three = Field(default=[0.0, 0.0, 0.0])
-    rotation_mas_per_year: Three = Field(default=[0.0, 0.0, 0.0])
+    translation_mm_per_year: _Three = Field(default=[0.0, 0.0, 0.0])
+    rotation_mas_per_year: _Three = Field(default=[0.0, 0.0, 0.0])
     scale_ppb_per_year: float = 0.0
-    reference_epoch: Year | None = None
+    reference_epoch: _Year | None = None
     convention: Literal["position_vector", "coordinate_frame"] | None = None
 
     @model_validator(mode="after")

@@ -56,7 +56,7 @@ def open_mac_recording(
         raise InputError(
             f"{path} does not say in which week it was recorded. Give its date, or that day's ephemerides."
         )
-    return MacNetwork(recording, recording.start(near), ephemerides, Antennas(read_calibrations(antex).values()))
+    return _MacNetwork(recording, recording.start(near), ephemerides, Antennas(read_calibrations(antex).values()))
 
 
 class _MacFrames(Recording):
@@ -78,7 +78,7 @@ class _MacFrames(Recording):
         yield from decoder.flush()
 
 
-class MacNetwork:
+class _MacNetwork:
     """Reads the file once when it is opened, for its stations and ephemerides."""
 
     def __init__(self, recording: _MacFrames, near: GpsTime, ephemerides: Ephemerides, antennas: Antennas) -> None:

@@ -51,7 +51,7 @@ class Network(Protocol):
     def epochs(self) -> Generator[Epoch, None, None]: ...
 
 
-class FolderNetwork:
+class _FolderNetwork:
     """A folder of RINEX files."""
 
     def __init__(self, recordings: Sequence[Recording], ephemerides: Ephemerides, antennas: Antennas) -> None:
@@ -110,7 +110,7 @@ def _open_folder(path: Path, exclude: Sequence[str]) -> Network:
     folder = scan_folder(path)
     recordings = _recordings(path, folder, exclude)
     calibrations = read_calibrations(folder.antex, {recording.station.antenna for recording in recordings})
-    network = FolderNetwork(recordings, _ephemerides(path, folder.navigation), Antennas(calibrations.values()))
+    network = _FolderNetwork(recordings, _ephemerides(path, folder.navigation), Antennas(calibrations.values()))
     _check_cover(path, network, recordings)
     return network
 

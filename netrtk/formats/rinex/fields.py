@@ -19,8 +19,8 @@ from netrtk.formats.rinex.epoch_text import (
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.satellites import PER_SYSTEM, SYSTEM_LETTERS, System, systems_of
 
-Characters = NDArray[np.uint8]
-Words = NDArray[np.uint64]
+_Characters = NDArray[np.uint8]
+_Words = NDArray[np.uint64]
 
 _BLANK, _MINUS, _POINT, _STAR, _ZERO = b" -.*0"
 # A field is handled as two 64-bit words, columns 0 to 7 and 8 to 15, with the first column in the lowest byte.
@@ -63,7 +63,7 @@ class Fields:
         return cls(satellites, values, lock_flags, damaged, untyped)
 
 
-def _characters(epochs: Sequence[EpochText], fields: int) -> tuple[Characters, Characters]:
+def _characters(epochs: Sequence[EpochText], fields: int) -> tuple[_Characters, _Characters]:
     """The names (record, 3) and the fields (record, field, 16), with blanks for line endings and what lines omit."""
     lines, header = [line for epoch in epochs for line in epoch.lines], epochs[0].header
     if header.version >= 3:
@@ -75,13 +75,13 @@ def _characters(epochs: Sequence[EpochText], fields: int) -> tuple[Characters, C
     return names, np.concatenate([table, np.full((len(names), 1, FIELD_WIDTH), _BLANK, np.uint8)], axis=1)
 
 
-def _table(lines: list[bytes], width: int) -> Characters:
-    table: Characters = np.array(lines, f"S{width}").view(np.uint8).reshape(len(lines), width)
+def _table(lines: list[bytes], width: int) -> _Characters:
+    table: _Characters = np.array(lines, f"S{width}").view(np.uint8).reshape(len(lines), width)
     # Against a whole row numpy uses the processor's vector instructions, and against one number it does not.
     return np.maximum(table, np.full(width, _BLANK, np.uint8), out=table)
 
 
-def _satellites(names: Characters) -> tuple[Ints, Bools]:
+def _satellites(names: _Characters) -> tuple[Ints, Bools]:
     systems = _SYSTEM_OF_LETTER[names[:, 0]]
     tens, units = np.where(names[:, 1] == _BLANK, 0, names[:, 1] - _ZERO), names[:, 2] - _ZERO
     misnamed = (tens > 9) | (units > 9) | ((systems < 0) & ((names[:, 0] < ord("A")) | (names[:, 0] > ord("Z"))))
@@ -90,7 +90,7 @@ def _satellites(names: Characters) -> tuple[Ints, Bools]:
     return np.where(known, systems * PER_SYSTEM + prns, 0), misnamed
 
 
-def _numbers(words: Words) -> tuple[Floats, NDArray[np.uint8], Bools]:
+def _numbers(words: _Words) -> tuple[Floats, NDArray[np.uint8], Bools]:
     """Value, loss-of-lock indicator, and whether it is malformed, for fields (2, field)."""
     characters = words.view(np.uint8)
     digits = characters - np.uint8(_ZERO)
@@ -105,14 +105,14 @@ def _numbers(words: Words) -> tuple[Floats, NDArray[np.uint8], Bools]:
     return values, (second >> 48).astype(np.uint8), _are_malformed(characters, is_digit.view(_WORD), minus)
 
 
-def _decimal(digits: Words) -> Words:
+def _decimal(digits: _Words) -> _Words:
     """The number that eight digits make: neighbours are joined to pairs, the pairs to fours, and those to one."""
     pairs = (digits * (10 << 8 | 1)) >> 8 & 0x00FF00FF00FF00FF
     fours = (pairs * (100 << 16 | 1)) >> 16 & 0x0000FFFF0000FFFF
-    return cast(Words, (fours * (10_000 << 32 | 1)) >> 32)
+    return cast(_Words, (fours * (10_000 << 32 | 1)) >> 32)
 
 
-def _are_malformed(characters: Characters, digit: Words, minus: Words) -> Bools:
+def _are_malformed(characters: _Characters, digit: _Words, minus: _Words) -> Bools:
     """A field has blanks, then perhaps a sign, then digits, the point, three digits, and two flags."""
     blank, point = (characters == _BLANK).view(_WORD), (characters[1] == _POINT).view(_WORD)
     after_blank = blank << 8

@@ -12,6 +12,7 @@ from netrtk.errors import InputError
 from netrtk.formats.labels import AS_PLAIN_TEXT, LabelledLine
 from netrtk.formats.limits import HEADER_LINES, OBSERVATION_TYPES
 from netrtk.formats.packing import first_line
+from netrtk.formats.rinex.navigation_glonass import CHANNELS
 from netrtk.formats.tags import parse_tag
 from netrtk.gnss.antennas import antenna_name
 from netrtk.gnss.frames import is_near_surface
@@ -185,7 +186,7 @@ def _with_format(header: ObservationHeader, line: LabelledLine, content: str) ->
         case "OBS SCALE FACTOR":
             return replace(header, scales={**header.scales, **_scales(ALL, content[:6], content[12:])})
         case "GLONASS SLOT / FRQ #":
-            return replace(header, channels={**header.channels, **_channels(content)})
+            return replace(header, channels={**header.channels, **_channels(line)})
         case "WAVELENGTH FACT L1/2":
             halves = content[:6].strip() == "2", content[6:12].strip() == "2"
             names = [content[i : i + 3] for i in range(21, 60, 6) if content[i : i + 3].strip()]
@@ -217,8 +218,12 @@ def _scales(system: str, factor: str, types: str) -> dict[tuple[str, str], float
     return {(system, name): int(factor) for name in types.split() or [ALL]}
 
 
-def _channels(content: str) -> dict[int, int]:
-    return {satellite_number(name): int(channel) for name, channel in _CHANNEL.findall(content) if int(name[1:])}
+def _channels(line: LabelledLine) -> dict[int, int]:
+    given = {satellite_number(name): int(channel) for name, channel in _CHANNEL.findall(line.content) if int(name[1:])}
+    possible = {satellite: channel for satellite, channel in given.items() if channel in CHANNELS}
+    if possible != given:
+        log.warning("%s That channel is taken as unknown.", line.error("has a channel that does not exist"))
+    return possible
 
 
 def _last_tag(content: str) -> GpsTime | None:

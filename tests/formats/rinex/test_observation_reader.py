@@ -164,6 +164,13 @@ def test_events_are_not_epochs_and_can_change_the_types(read):
     assert [by_name(each, each.code_m) for each in stream] == [{"G01 1C": 2e7}, {"G01 2W": 6}]
 
 
+def test_a_channel_that_does_not_exist_is_unknown(read, caplog):
+    slots = labelled("  2 R01 99 R02 -4", "GLONASS SLOT / FRQ #")
+    (only,) = read(header(["R C1C"], more=slots) + epoch(0, {"R01": [2e7], "R02": [2e7]}))
+    np.testing.assert_array_equal(only.frequency_hz, [np.nan, 1602e6 - 4 * 562_500])
+    assert "has a channel that does not exist" in caplog.text
+
+
 def test_a_system_without_its_header_line_gives_no_values_however_long_its_records(read, caplog):
     (only,) = read(header() + epoch(0, {"G01": [2e7, 1e8], "E01": [3e7, 2e8, 5, 6]}))
     assert by_name(only, only.code_m) == {"G01 1C": 2e7}
