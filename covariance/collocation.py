@@ -55,6 +55,10 @@ class Collocation:
         lower.flat[:: len(lower) + 1] /= 2
         return propagate(self._differences.T, np.add(lower, lower.T, order="C"))
 
+    def forget_precision(self) -> None:
+        """To free its memory."""
+        vars(self).pop("precision", None)
+
     def leave_out(self, samples: Ints, values_m: Floats) -> tuple[Floats, Floats]:
         """What these samples are less their prediction from all others, and the covariance of that.
 

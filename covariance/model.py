@@ -107,9 +107,9 @@ class ErrorModel:
     def non_dispersive_m2(self, first: Rays, second: Rays) -> Floats:
         return self.caused_by(set(Cause) - {Cause.IONOSPHERE}, first, second)
 
-    def parts_m2(self, first: Rays, second: Rays) -> Floats:
-        """(part, first, second), the dispersive one first."""
-        parts_m2, pairs = np.zeros((2, len(first), len(second))), Pairs(first, second)
+    def parts_m2(self, pairs: Pairs) -> tuple[Floats, Floats]:
+        """The dispersive and the non-dispersive one."""
+        parts_m2 = pairs.full(0.0), pairs.full(0.0)
         for term in self.terms:
             term.add_to(parts_m2[int(term.cause is not Cause.IONOSPHERE)], pairs)
         return parts_m2

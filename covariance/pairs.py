@@ -39,7 +39,7 @@ class Pairs:
     def product(self, feature: Feature) -> Floats:
         def compute() -> Floats:
             left, right = self._columns(feature)
-            return left * right.T if left.shape[1] == 1 else left @ right.T
+            return left * right.mT if left.shape[-1] == 1 else left @ right.mT
 
         product: Floats = self.remember(("product", feature), compute)
         return product
@@ -47,7 +47,7 @@ class Pairs:
     def equal(self, label: Feature) -> Floats:
         def compute() -> Floats:
             left, right = self._columns(label)
-            return np.equal(left, right.T).astype(float)
+            return np.equal(left, right.mT).astype(float)
 
         same: Floats = self.remember(("equal", label), compute)
         return same
@@ -58,7 +58,7 @@ class Pairs:
             (left, rows), (right, columns) = (_runs(rays, points) for rays in (self.first, self.second))
             if 2 * len(left) * len(right) < len(self.first) * len(self.second):
                 return function(cdist(left, right)).repeat(columns, axis=1).repeat(rows, axis=0)
-        return function(self.remember(("distance", points), lambda: cdist(*self._columns(points))))
+        return function(self.remember(("distance", points), lambda: self._distances(*self._columns(points))))
 
     def matching(self, label: Feature) -> "Matches":
         def compute() -> Ints:
@@ -69,6 +69,9 @@ class Pairs:
 
     def _columns(self, feature: Feature) -> tuple[Floats, Floats]:
         return _columns(self.first, feature), _columns(self.second, feature)
+
+    def _distances(self, left: Floats, right: Floats) -> Floats:
+        return cdist(left, right)
 
 
 class Matches(Pairs):
@@ -107,6 +110,27 @@ class Matches(Pairs):
         return left.take(self._rows, axis=0), right.take(self._others, axis=0)
 
 
+class Blocks(Pairs):
+    """The pairs within each of so many equal runs of the same rays. Values are (block, ray, ray)."""
+
+    def __init__(self, rays: Rays, count: int) -> None:
+        super().__init__(rays, rays)
+        self.are_many, self._key, self._shape = False, count, (count, len(rays) // count)
+
+    def full(self, value: float) -> Floats:
+        return np.full((*self._shape, self._shape[1]), value)
+
+    def of_first(self, values: Floats) -> Floats:
+        return values.reshape(*self._shape, 1)
+
+    def _columns(self, feature: Feature) -> tuple[Floats, Floats]:
+        values = _columns(self.first, feature)
+        return (values.reshape(*self._shape, values.shape[1]),) * 2
+
+    def _distances(self, left: Floats, right: Floats) -> Floats:
+        return np.array([cdist(own, other) for own, other in zip(left, right, strict=True)])
+
+
 def _columns(rays: Rays, feature: Feature) -> Floats:
     """(ray, coordinate)."""
 
@@ -127,4 +151,4 @@ def _runs(rays: Rays, points: Feature) -> tuple[Floats, Ints]:
 
     values = _columns(rays, points)
     found: Any = rays.remember(("runs", points), borders)
-    return values[found[:-1]], found[1:] - found[:-1]
+    return values.take(found[:-1], axis=0), found[1:] - found[:-1]

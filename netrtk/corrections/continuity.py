@@ -34,7 +34,14 @@ class Continuity:
         self._biases.clear(slots)
 
     def extend(
-        self, slots: Ints, source: Observations, served: Bools, level_m: Floats, elapsed_s: float, new_master: bool
+        self,
+        slots: Ints,
+        source: Observations,
+        served: Bools,
+        breaks: Bools,
+        level_m: Floats,
+        elapsed_s: float,
+        new_master: bool,
     ) -> tuple[Floats, Ints]:
         """What to add to each phase (place, row), and since when it has been unbroken.
 
@@ -48,7 +55,7 @@ class Continuity:
             step_m = np.where(goes_on & (elapsed_s <= _LONGEST_HANDOVER_S), sent["level_m"] - level_m, np.nan)
             biases["bias_m"], whole_m, fading_m, goes_on = _hand_over(step_m, source.frequency_hz, kinds)
         else:
-            goes_on = (sent["arc_ns"] == source.locked_since_ns) & (elapsed_s <= LONGEST_GAP_S)
+            goes_on = (sent["arc_ns"] == source.locked_since_ns) & ~breaks & (elapsed_s <= LONGEST_GAP_S)
             whole_m, fading_m = sent["whole_m"], sent["fading_m"]
         whole_m, fading_m = (
             np.where(goes_on, whole_m, 0.0),

@@ -9,7 +9,7 @@ from netrtk.corrections.estimates import Estimate
 from netrtk.corrections.follower import Follower, Method
 from netrtk.corrections.groups import Groups, checked_place_m
 from netrtk.corrections.masters import NO_MASTER
-from netrtk.corrections.prediction import DISPERSIVE, NOISE, NON_DISPERSIVE
+from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
 from netrtk.gnss.arrays import Bools, Floats
 from netrtk.gnss.satellites import satellite_name
 from netrtk.gnss.time import GpsTime
@@ -44,7 +44,7 @@ class Corrector:
         estimate = Estimate(self._follower.estimate(state, group, reception), 0)
         group.past = replace(group.past, source=state.stations[group.master])
         count, lag_m = len(estimate.satellites), estimate.held_back_m.ravel()
-        covariance_m2 = estimate.among.outlook.covariance_m2(0)[:NOISE, :, :NOISE].reshape(2 * count, 2 * count)
+        covariance_m2 = estimate.among.outlook.errors(0).parts_m2[0].swapaxes(1, 2).reshape(2 * count, 2 * count)
         return Correction(
             time=state.time,
             master=state.stations[reception.station].name,

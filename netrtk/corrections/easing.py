@@ -11,6 +11,8 @@ EASE_S = 10.0
 # A change counts as a step beyond this many times the usual change between epochs.
 _USUAL_CHANGES = 2.0
 _LEAST_STEP_M = 0.002
+# Slow data leave no time to ease a step. One of this size, a third of a cycle, could pass for a slip.
+_LEAP_M = 0.065
 # The usual change is a running mean with this gain.
 _GAIN = 0.2
 # Steps are judged on L1 and L2, as a rover feels them. In the two parts they would hide in three times the noise.
@@ -24,8 +26,13 @@ class Easing:
     def __init__(self) -> None:
         self._ledger = Ledger(last_m=np.nan, held_m=0.0, usual_m2=0.0)
 
-    def held_back_m(self, slots: Ints, elapsed_s: float, satellites: Ints, parts_m: Floats, reweighted: bool) -> Floats:
-        """What to subtract from the parts (place, 2, satellite) now. It is an error, and adds to their variance."""
+    def hold_back(
+        self, slots: Ints, elapsed_s: float, satellites: Ints, parts_m: Floats, reweighted: bool
+    ) -> tuple[Floats, Bools]:
+        """What to subtract from the parts (place, 2, satellite) now, and which (place, satellite) leap even so.
+
+        What is held back is an error, and adds to their variance.
+        """
         page, phases_m = self._page(slots, satellites), _TO_PHASES @ parts_m
         last_m, held_m, usual_m2 = (page[name].reshape(parts_m.shape) for name in ("last_m", "held_m", "usual_m2"))
         change_m = phases_m - last_m
@@ -36,14 +43,15 @@ class Easing:
             limit_m = _LEAST_STEP_M + _USUAL_CHANGES * np.sqrt(usual_m2)
             held_m += change_m - np.clip(change_m, -limit_m, limit_m)
             change_m = np.clip(change_m, -limit_m, limit_m)
-        held_m *= np.exp(-elapsed_s / EASE_S)
+        left = np.exp(-elapsed_s / EASE_S)
+        leaps = (np.abs(held_m) * (1 - left) > _LEAP_M).any(axis=1)
+        held_m *= left
         usual_m2 += _GAIN * (change_m**2 - usual_m2)
         self._ledger.clear(slots, "last_m")
         page["last_m"], page["held_m"], page["usual_m2"] = (
             v.reshape(len(slots), -1) for v in (phases_m, held_m, usual_m2)
         )
-        held_back_m: Floats = _TO_PARTS @ held_m
-        return held_back_m
+        return _TO_PARTS @ held_m, leaps
 
     def forget(self, slots: Ints, satellites: Ints, which: Bools) -> None:
         """No rover has the last corrections of these (place, satellite), so their next ones may step."""

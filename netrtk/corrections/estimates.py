@@ -7,7 +7,7 @@ import numpy as np
 
 from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
 from netrtk.corrections.trust import predicted_cycles
-from netrtk.corrections.weights import Singles, Weights, phase_covariance_m2, typical_station_m2
+from netrtk.corrections.weights import Errors, Singles, Weights, typical_station_m2
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.ranges import Sky
 from netrtk.gnss.signals import dispersion
@@ -23,7 +23,7 @@ class Outlook:
     reading: Reading  # the first one with these losses
     columns: Ints  # (satellite,), the places in the cell's sky of those that the master has
     places_m: Floats
-    _covariances_m2: dict[int, Floats] = field(default_factory=dict)
+    _errors: dict[int, Errors] = field(default_factory=dict)
 
     @cached_property
     def sky(self) -> Sky:
@@ -50,12 +50,12 @@ class Outlook:
         """(satellite, satellite): what a typical station would add to a phase at a place."""
         return typical_station_m2(self.weights.cell)[np.ix_(self.columns, self.columns)]
 
-    def covariance_m2(self, place: int) -> Floats:
-        """(target, satellite, target, satellite), with the master's noise on the first two carriers."""
-        if place not in self._covariances_m2:
-            whole_m2 = self.weights.covariance_m2(self.reading, place, self.places_m[place])
-            self._covariances_m2[place] = whole_m2.take(self.columns, axis=1).take(self.columns, axis=3)
-        return self._covariances_m2[place]
+    def errors(self, place: int) -> Errors:
+        if place not in self._errors:
+            whole = self.weights.errors(self.reading, place, self.places_m[place])
+            each = whole.parts_m2, whole.mixed_m2, whole.noise_m2
+            self._errors[place] = Errors(*(m2.take(self.columns, axis=-1).take(self.columns, axis=-2) for m2 in each))
+        return self._errors[place]
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +67,7 @@ class Estimates:
     master_noise_m: Floats  # (place or 1, carrier, satellite)
     held_back_m: Floats  # (place, part, satellite), already subtracted from the parts
     trusted: Bools  # (place, satellite)
+    leaps: Bools  # (place, satellite): the correction has stepped, so that the phase cannot go on
     enough: Bools  # (place,): trusted satellites for a rover
 
 
@@ -102,7 +103,6 @@ class Estimate:
         outlook = self.among.outlook
         factor = dispersion(carrier_hz(outlook.sky)[:, carrier])
         lag_m = self.held_back_m[NON_DISPERSIVE] - factor * self.held_back_m[DISPERSIVE]
-        covariance_m2: Floats = phase_covariance_m2(outlook.covariance_m2(self.place), factor, carrier) + np.outer(
-            lag_m, lag_m
-        )
+        noisy_m2 = outlook.errors(self.place).phases_m2(outlook.sky)[1]
+        covariance_m2: Floats = noisy_m2[0, carrier] + np.outer(lag_m, lag_m)
         return covariance_m2

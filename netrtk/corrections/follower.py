@@ -57,12 +57,14 @@ class Follower:
         if past.source != state.stations[group.master]:
             self._easing.clear(slots)
         satellites, elapsed_s = outlook.sky.satellites, state.time - (past.estimated or state.time)
-        held_back_m = self._easing.held_back_m(slots, elapsed_s, satellites, raw.parts_m, raw.occasion != past.occasion)
+        held_back_m, leaps = self._easing.hold_back(
+            slots, elapsed_s, satellites, raw.parts_m, raw.occasion != past.occasion
+        )
         width_cycles = np.hypot(raw.width_cycles, held_back_cycles(outlook.sky, held_back_m))
         trusted, enough = self._trust.decide(slots, satellites, width_cycles, outlook.sin_elevation)
         self._easing.forget(slots, satellites, ~trusted)
         group.past = replace(past, estimated=state.time, occasion=raw.occasion)
-        return Estimates(outlook, raw.parts_m - held_back_m, raw.master_noise_m, held_back_m, trusted, enough)
+        return Estimates(outlook, raw.parts_m - held_back_m, raw.master_noise_m, held_back_m, trusted, leaps, enough)
 
     def _outlook(self, group: Group, weights: Weights, reception: Reception, reading: Reading) -> Outlook:
         old = self._outlooks.get(group)

@@ -36,16 +36,17 @@ def synthesise(
     range_m = sight.range_m[:, column] + rate_m_s * reduced.reception_s[master]
     range_m -= SPEED_OF_LIGHT_M_S * (source.time - sky.time)
     code_m, phase_m = reduced.code_m[rows], reduced.phase_m[rows] - followed.phase_jump_m[master]
-    served = np.ones(shape, bool)
+    served, breaks = np.ones(shape, bool), np.zeros(shape, bool)
     if estimates and corrected.any():
         code_noise_m = followed.code_noise_m[master, column, carrier] * followed.chosen[rows]
         code_shift_m, phase_shift_m, trusted = _shifts_m(estimates, arcs, carrier)
         code_m = code_m + (code_shift_m - code_noise_m) * corrected[:, None]
         phase_m, served = phase_m + phase_shift_m * corrected[:, None], trusted | ~corrected[:, None]
+        breaks = estimates.leaps[:, find(arcs.satellites, estimates.outlook.sky.satellites)[0]] & corrected[:, None]
 
     level_m = phase_m - np.where(carrier >= 0, reduced.clock_m[master] + followed.trend_m[column, carrier], np.nan)
     elapsed_s = sky.time - group.past.served if group.past.served else np.inf
-    added_m, since_ns = continuity.extend(group.slots, arcs, served, level_m, elapsed_s, new_master)
+    added_m, since_ns = continuity.extend(group.slots, arcs, served, breaks, level_m, elapsed_s, new_master)
     per_metre = arcs.frequency_hz / SPEED_OF_LIGHT_M_S
     phase_cycles = (phase_m + added_m + range_m) * per_metre
     doppler_hz = arcs.doppler_hz - (rate_m_s - reception.sight.rate_m_s[master, column]) * per_metre

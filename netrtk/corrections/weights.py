@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covariance.model import Level
+from covariance.pairs import Blocks, Pairs
 from covariance.rays import NO_STATION, Rays
-from netrtk.corrections.prediction import DISPERSIVE, NOISE, NON_DISPERSIVE
+from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.ranges import Sites, Sky
 from netrtk.gnss.signals import dispersion
@@ -22,9 +23,8 @@ Singles = NDArray[np.float32]
 # and then with the master's noise.
 CLEAN_PHASES, NOISY_PHASES = slice(2, 4), slice(4, 6)
 _JUDGED = 2  # carriers
-_TARGETS = NOISE + _JUDGED
-# Places that are weighed at once. More would not fit in a processor's cache.
-_CHUNK = 4
+# Places that are weighed at once: enough to spread the cost of calls, and few enough for a processor's cache.
+_CHUNK = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,22 +38,9 @@ class Weights:
 
     @classmethod
     def of(cls, cell: DualCell, positions_m: Floats) -> "Weights":
-        places = Sites(positions_m)
-        direction, count = places.sight(cell.sky).direction, len(cell.sky.satellites)
-        weights = cls(
-            cell,
-            np.empty((len(positions_m), count)),
-            np.empty((len(positions_m), 2, count, len(cell.rays)), np.float32),
-            np.empty((len(positions_m), NOISY_PHASES.stop, count, count), np.float32),
-        )
-        shared = _Shared.of(cell)
-        for start in range(0, len(positions_m), _CHUNK):
-            own = slice(start, start + _CHUNK)
-            rays = _rays(cell.sky, positions_m[own], places.height_m[own], direction[own])
-            weights.sin_elevation[own] = rays.sin_elevation.reshape(direction[own].shape[:2])
-            weights.cross_m2[own], covariance_m2 = _collocate(cell, shared, rays, len(direction[own]))
-            weights.double_m2[own] = _doubles_m2(covariance_m2, cell.sky)
-        return weights
+        chunks = [_weigh(cell, positions_m[n : n + _CHUNK]) for n in range(0, len(positions_m), _CHUNK)]
+        each = [cls(cell, sines, cross_m2, errors.doubles_m2(cell.sky)) for sines, cross_m2, errors in chunks]
+        return each[0] if len(each) == 1 else cls.joined(each)
 
     @classmethod
     def joined(cls, each: Sequence["Weights"]) -> "Weights":
@@ -71,36 +58,54 @@ class Weights:
         """Without the samples that have been lost."""
         if not len(reading.lost):
             return self.double_m2
-        doubles_m2: Singles = self.double_m2 + _doubles_m2(self._loss_m2(reading), self.cell.sky).astype(np.float32)
-        return doubles_m2
+        return self.double_m2 + self._loss(reading).doubles_m2(self.cell.sky)
 
-    def covariance_m2(self, reading: Reading, place: int, position_m: Floats) -> Floats:
-        """(target, satellite, target, satellite) at one place, which is computed anew."""
-        rays = place_rays(self.cell.sky, position_m)
-        covariance_m2 = _collocate(self.cell, _Shared.of(self.cell), rays, 1)[1]
-        total_m2: Floats = (covariance_m2 + self.select(np.array([place]))._loss_m2(reading))[0]
-        return total_m2
+    def errors(self, reading: Reading, place: int, position_m: Floats) -> "Errors":
+        """In full, at one place, for which they are computed anew."""
+        own, lost = _weigh(self.cell, position_m[None])[2], self.select(np.array([place]))._loss(reading)
+        return Errors(own.parts_m2 + lost.parts_m2, own.mixed_m2 + lost.mixed_m2, own.noise_m2 + lost.noise_m2)
 
     def _apply(self, features: Floats) -> Floats:
-        count = len(self.cell.rays)
+        count = self.cell.ray_count
         by_ray = features[: 2 * count].reshape(2, count, features.shape[1]).astype(np.float32)
         return (self.cross_m2 @ by_ray).astype(float)
 
-    def _loss_m2(self, reading: Reading) -> Floats:
-        (places, count), lost = self.sin_elevation.shape, len(reading.lost)
-        roots_m = np.empty((places, _TARGETS, count, lost))
-        roots_m[:, :NOISE], roots_m[:, NOISE:] = (
-            self._apply(reading.loss),
-            master_noise(self.cell, reading.loss)[:_JUDGED],
+    def _loss(self, reading: Reading) -> "Errors":
+        """What the lost samples had explained."""
+        loss = reading.loss * self.cell.climate.calibration**0.5
+        parts_m, noise_m = self._apply(loss), master_noise(self.cell, loss)[:_JUDGED]
+        mixed_m2 = parts_m[:, :, None] @ noise_m.mT
+        return Errors(parts_m[:, :, None] @ parts_m[:, None].mT, mixed_m2, noise_m @ noise_m.mT)
+
+
+@dataclass(frozen=True, slots=True)
+class Errors:
+    """The covariances (..., satellite, satellite) of a prediction's errors."""
+
+    parts_m2: Floats  # (place, part, part, ...)
+    mixed_m2: Floats  # (place, part, carrier, ...), of a part with the master's noise
+    noise_m2: Floats  # (carrier, ...)
+
+    def phases_m2(self, sky: Sky) -> tuple[Floats, Floats]:
+        """(place, carrier, ...) of the corrected phases, without and with the master's noise."""
+        factor, parts_m2 = dispersion(carrier_hz(sky).T[:_JUDGED, :, None]), self.parts_m2[:, :, :, None]
+        with_parts_m2 = parts_m2[:, NON_DISPERSIVE] - factor * parts_m2[:, DISPERSIVE]
+        clean_m2 = with_parts_m2[:, NON_DISPERSIVE] - with_parts_m2[:, DISPERSIVE] * factor.mT
+        with_noise_m2 = self.mixed_m2[:, NON_DISPERSIVE] - factor * self.mixed_m2[:, DISPERSIVE]
+        return clean_m2, clean_m2 + self.noise_m2 - with_noise_m2 - with_noise_m2.mT
+
+    def doubles_m2(self, sky: Sky) -> Singles:
+        errors_m2 = np.concatenate([self.parts_m2[:, (0, 1), (0, 1)], *self.phases_m2(sky)], axis=1)
+        halves_m2 = errors_m2.diagonal(axis1=2, axis2=3) / 2
+        doubles_m2: Singles = 2 * np.maximum(
+            halves_m2[..., None] + halves_m2[..., None, :] - errors_m2, 0, dtype=np.float32
         )
-        flat_m = roots_m.reshape(places, _TARGETS * count, lost)
-        loss_m2: Floats = self.cell.climate.calibration * flat_m @ flat_m.transpose(0, 2, 1)
-        return loss_m2.reshape(places, _TARGETS, count, _TARGETS, count)
+        return doubles_m2
 
 
 def master_noise(cell: DualCell, features: Floats) -> Floats:
     """The features (carrier, satellite, ...) that are the master's noise."""
-    return features[2 * len(cell.rays) :].reshape(CARRIERS, len(cell.sky.satellites), *features.shape[1:])
+    return features[2 * cell.ray_count :].reshape(CARRIERS, len(cell.sky.satellites), *features.shape[1:])
 
 
 def place_rays(sky: Sky, position_m: Floats) -> Rays:
@@ -122,34 +127,6 @@ def typical_station_m2(cell: DualCell) -> Floats:
     return cell.climate.calibration * total_m2
 
 
-def phase_covariance_m2(covariance_m2: Floats, factor: Floats, carrier: int | None) -> Floats:
-    """(..., satellite, satellite) of a corrected phase, from that of the targets and each satellite's dispersion.
-
-    For the carrier None it leaves out the master's noise.
-    """
-
-    def of_phase(m2: Floats) -> Floats:
-        """Along the last two axes."""
-        clean_m2 = m2[..., NON_DISPERSIVE, :] - factor * m2[..., DISPERSIVE, :]
-        return clean_m2 if carrier is None else clean_m2 - m2[..., NOISE + carrier, :]
-
-    return of_phase(np.moveaxis(of_phase(covariance_m2), -1, -3))
-
-
-@dataclass(frozen=True, slots=True)
-class _Shared:
-    """What weighing needs for all places of a cell."""
-
-    precision: Floats  # of the features
-    master_cell_m2: Floats  # (part, satellite, ray), the covariance of the master's rays with the cell's
-    master_m2: Floats  # (part, satellite, satellite), that among the master's rays
-
-    @classmethod
-    def of(cls, cell: DualCell) -> "_Shared":
-        both_m2 = cell.climate.model.parts_m2(cell.master_rays, Rays.joined(cell.rays, cell.master_rays))
-        return cls(cell.feature_precision(), *np.split(both_m2, [len(cell.rays)], axis=2))
-
-
 def _rays(sky: Sky, positions_m: Floats, height_m: Floats, direction: Floats) -> Rays:
     count = len(sky.satellites)
     stations, satellites = np.full(count * len(height_m), NO_STATION), np.tile(sky.satellites, len(height_m))
@@ -158,42 +135,38 @@ def _rays(sky: Sky, positions_m: Floats, height_m: Floats, direction: Floats) ->
     )
 
 
-def _collocate(cell: DualCell, shared: _Shared, rays: Rays, places: int) -> tuple[Floats, Floats]:
-    """The cross-covariances, and the covariance (place, target, satellite, target, satellite) of Alves's Eq. 4.70."""
-    model, count, width = cell.climate.model, len(cell.sky.satellites), len(cell.rays)
-    with_all = model.parts_m2(rays, Rays.joined(cell.rays, cell.master_rays, rays))
-    with_cell, with_master, among = np.split(
-        with_all.reshape(2, places, count, width + count + len(rays)), [width, width + count], axis=3
+def _weigh(cell: DualCell, positions_m: Floats) -> tuple[Floats, Singles, Errors]:
+    """The sines of the elevations, the cross-covariances, and the errors by Alves's Eq. 4.70."""
+    model, places, count, width = cell.climate.model, Sites(positions_m), len(cell.sky.satellites), cell.ray_count
+    direction, shape = places.sight(cell.sky).direction, (len(positions_m), count)
+    rays = _rays(cell.sky, positions_m, places.height_m, direction)
+    with_places_m2 = np.array(model.parts_m2(Pairs(cell.all_rays, rays))).reshape(2, len(cell.all_rays), *shape)
+    with_master_m2 = with_places_m2[:, width:].transpose(0, 2, 1, 3)
+    prior_m2 = np.array(model.parts_m2(Blocks(rays, shape[0]))) + cell.with_master_m2[:, None, width:]
+    prior_m2 -= with_master_m2 + with_master_m2.mT
+    cross_m2 = np.subtract(
+        with_places_m2[:, :width].transpose(0, 2, 3, 1), cell.with_master_m2[:, None, :width].mT, order="C"
     )
-    cross_m2 = with_cell - shared.master_cell_m2[:, None]
-    own_m2 = np.einsum("kpipj->kpij", among.reshape(2, places, count, places, count))
-    prior_m2 = own_m2 - with_master - with_master.swapaxes(2, 3) + shared.master_m2[:, None]
+    errors = _errors(cell, cross_m2, prior_m2)
+    return rays.sin_elevation.reshape(shape), cross_m2.swapaxes(0, 1).astype(np.float32, order="C"), errors
 
-    size, precision = _JUDGED * count, shared.precision
-    end, covariance_m2 = 2 * width + size, np.empty((places, _TARGETS * count, _TARGETS * count))
-    blocks = slice(count), slice(count, 2 * count), slice(2 * count, None)
+
+def _errors(cell: DualCell, cross_m2: Floats, prior_m2: Floats) -> Errors:
+    """From the covariances (part, place, satellite, ...) of the targets with the rays, and among themselves."""
+    _, places, count, width = cross_m2.shape
+    precision, end = cell.feature_precision, 2 * width + _JUDGED * count
+    parts_m2, mixed_m2 = np.empty((2, places, 2, _JUDGED, count, count))
     for part in (DISPERSIVE, NON_DISPERSIVE):
-        rows, first = blocks[part], part * width
+        first = part * width
         weighted = cross_m2[part].reshape(places * count, width) @ precision[first : first + width, first:end]
         weighted = weighted.reshape(places, count, end - first)
-        explained = [
-            weighted[..., n * width : (n + 1) * width] @ m2.swapaxes(1, 2) for n, m2 in enumerate(cross_m2[part:])
-        ]
-        row_m2 = -np.concatenate([*explained, weighted[..., end - first - size :]], axis=2)
-        row_m2[..., :count] += prior_m2[part]
-        covariance_m2[:, rows, part * count :], covariance_m2[:, part * count :, rows] = row_m2, row_m2.swapaxes(1, 2)
-    noise_m2 = np.diag(np.tile(model.noise_m2(cell.master_rays), _JUDGED))
-    covariance_m2[:, blocks[NOISE], blocks[NOISE]] = noise_m2 - precision[2 * width : end, 2 * width : end]
-    covariance_m2 *= cell.climate.calibration
-    return cross_m2.swapaxes(0, 1), covariance_m2.reshape(places, _TARGETS, count, _TARGETS, count)
-
-
-def _doubles_m2(covariance_m2: Floats, sky: Sky) -> Floats:
-    factors = dispersion(carrier_hz(sky))
-    parts_m2 = [covariance_m2[:, part, :, part] for part in (DISPERSIVE, NON_DISPERSIVE)]
-    clean_m2 = [phase_covariance_m2(covariance_m2[:, :NOISE], factors[:, n], None) for n in range(_JUDGED)]
-    noisy_m2 = [phase_covariance_m2(covariance_m2, factors[:, n], n) for n in range(_JUDGED)]
-    errors_m2 = np.stack([*parts_m2, *clean_m2, *noisy_m2], axis=1)
-    variances_m2 = errors_m2.diagonal(axis1=2, axis2=3)
-    doubles_m2: Floats = np.maximum(variances_m2[..., None] + variances_m2[..., None, :] - 2 * errors_m2, 0)
-    return doubles_m2
+        for other in range(part, 2):
+            explained_m2 = weighted[..., other * width - first : (other + 1) * width - first] @ cross_m2[other].mT
+            parts_m2[:, part, other], parts_m2[:, other, part] = -explained_m2, -explained_m2.mT
+        parts_m2[:, part, part] += prior_m2[part]
+        mixed_m2[:, part] = -weighted[..., 2 * width - first :].reshape(places, count, _JUDGED, count).swapaxes(1, 2)
+    explained_m2 = np.einsum(
+        "cicj->cij", precision[2 * width : end, 2 * width : end].reshape(_JUDGED, count, _JUDGED, count)
+    )
+    noise_m2 = np.diag(cell.climate.model.noise_m2(cell.master_rays)) - explained_m2
+    return Errors(*(cell.climate.calibration * m2 for m2 in (parts_m2, mixed_m2, noise_m2)))

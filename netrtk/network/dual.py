@@ -7,11 +7,13 @@ through its ray alone, so P y is summed up by ray once an epoch. These sums, and
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.blas import dsymv
+from scipy.linalg.blas import dspmv
+from scipy.linalg.lapack import dtrttp
 from scipy.sparse import csr_array
 
 from covariance.collocation import UNKNOWN_M2
 from covariance.differences import propagate
+from covariance.pairs import Pairs
 from covariance.rays import Rays
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.observations import find
@@ -41,10 +43,13 @@ class DualCell:
     climate: Climate
     sky: Sky  # the satellites that it can predict for
     master_rays: Rays  # to those
-    rays: Rays
+    all_rays: Rays  # the samples', and then the master's
+    with_master_m2: Floats  # (part, ray, satellite), the covariance of all those with the master's
+    ray_count: int  # of the samples
     stations: int  # behind it
     to_features: csr_array  # (feature, sample)
-    precision: Floats  # (sample, sample)
+    feature_precision: Floats  # (feature, feature)
+    _precision: Floats  # of the samples: the rows of its lower triangle in turn, which halves what an epoch must read
     _station: Ints  # (sample,), like the following
     _satellite: Ints
     _carrier: Ints
@@ -56,14 +61,18 @@ class DualCell:
         screened, residuals, columns = cell.screened, cell.residuals, _target_columns(cell)
         master_rays = screened.rays(np.full(len(columns), cell.master), columns)
         to_features = _to_features(cell, columns, cell.climate.model.noise_m2(master_rays))
+        all_rays, precision = Rays.joined(residuals.samples.rays, master_rays), cell.collocation.precision
         return cls(
             cell.climate,
             screened.sky.select(columns),
             master_rays,
-            replace(residuals.samples.rays),  # without the matrices that it remembers
+            all_rays,
+            np.array(cell.climate.model.parts_m2(Pairs(all_rays, replace(master_rays)))),
+            len(residuals.samples.rays),
             len(np.union1d(residuals.station, [cell.master])),
             to_features,
-            cell.collocation.precision,
+            propagate(to_features, precision),
+            dtrttp(precision.T)[0] if len(precision) else np.zeros(0),
             residuals.station,
             screened.satellites[residuals.column],
             residuals.carrier,
@@ -71,20 +80,17 @@ class DualCell:
             residuals.ambiguity_m,
         )
 
-    def feature_precision(self) -> Floats:
-        """(feature, feature). Only weighing needs it, so it is not kept."""
-        return propagate(self.to_features, self.precision)
-
     def read(self, screened: Screened, usable: Bools) -> Reading:
         """A sample that has ended gets an unknown bias of its own, which takes it out of the precision exactly."""
         values_m = self._values_m(screened, usable)
         lost = np.flatnonzero(np.isnan(values_m))
         values_m[lost] = 0
-        weighted = dsymv(1.0, self.precision.T, values_m) if len(values_m) else values_m
+        weighted = dspmv(len(values_m), 1.0, self._precision, values_m) if len(values_m) else values_m
         features = self.to_features @ weighted
         if not len(lost):
             return Reading(features, lost, np.zeros((len(features), 0)))
-        rows = self.precision[lost]
+        row, column = (pick(lost[:, None], np.arange(len(values_m))) for pick in (np.maximum, np.minimum))
+        rows = self._precision[row * (row + 1) // 2 + column]
         whitening = inverse_root(rows[:, lost] + np.eye(len(lost)) / UNKNOWN_M2)
         loss = self.to_features @ (rows.T @ whitening.T)
         return Reading(features - loss @ (whitening @ weighted[lost]), lost, loss)

@@ -7,6 +7,7 @@ import numpy as np
 from covariance.collocation import Collocation
 from covariance.estimator import Estimator
 from covariance.model import Cause, ErrorModel
+from covariance.rays import Samples
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.observations import find
 from netrtk.gnss.satellites import PER_SYSTEM, System, is_glonass
@@ -51,7 +52,7 @@ class Climate:
 @dataclass(frozen=True, slots=True)
 class _Lesson:
     time: GpsTime
-    residuals: Residuals
+    samples: Samples
     values_m: Floats
     collocation: Collocation
     model: ErrorModel
@@ -83,8 +84,10 @@ class Region:
             values_m, model = residuals.values_m(screened), self.estimator.model
             biases = residuals.receiver_bias, residuals.satellite_bias
             collocation = self.estimator.learn(residuals.samples, values_m, *biases)
-            self._lesson = _Lesson(screened.time, residuals, values_m, collocation, model)
-            self._check(stations, screened.sites.positions_m, self._lesson, elapsed_s)
+            self._check(stations, screened.sites.positions_m, (residuals, values_m, collocation), elapsed_s)
+            collocation.forget_precision()
+            samples = replace(residuals.samples, rays=replace(residuals.samples.rays))  # without what they remember
+            self._lesson = _Lesson(screened.time, samples, values_m, collocation, model)
         self.climate = Climate(_for_prediction(self.estimator), self._calibration(stations))
         self.fixing_model = _with_glonass(self.estimator.cautious_model)
 
@@ -93,7 +96,7 @@ class Region:
         lesson = self._lesson
         if lesson is None or screened.time - lesson.time > _LONGEST_CHANGE_S:
             return None
-        samples, count = lesson.residuals.samples, len(columns)
+        samples, count = lesson.samples, len(columns)
         rays = screened.rays(np.repeat(edge, count), np.tile(columns, 2))
         single = np.eye(count, 2 * count, count) - np.eye(count, 2 * count)
         terms = [(t, between_ends(t(rays, rays))) for t in lesson.model.terms if t.cause is Cause.IONOSPHERE]
@@ -136,10 +139,11 @@ class Region:
             biases = receiver_bias, column * CARRIERS + carrier
             self.estimator.learn_from_changes(samples, change_m[where], *biases, screened.time - earlier.time)
 
-    def _check(self, stations: Ints, positions_m: Floats, lesson: _Lesson, elapsed_s: float) -> None:
+    def _check(
+        self, stations: Ints, positions_m: Floats, evidence: tuple[Residuals, Floats, Collocation], elapsed_s: float
+    ) -> None:
         for station in np.intersect1d(stations, self._core).tolist():
             neighbour = int(nearest(positions_m, positions_m[station], stations[stations != station], 1)[0])
-            evidence = lesson.residuals, lesson.values_m, lesson.collocation
             if check := check_station(station, neighbour, *evidence, self.checks.get(station), elapsed_s):
                 self.checks[station] = check
 

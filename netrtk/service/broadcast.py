@@ -115,8 +115,9 @@ class Broadcast:
         return frames
 
     def wants_errors(self, base: Base, time: GpsTime, trusted: Bools) -> bool:
-        """Ask once an epoch."""
-        return self.schedule.is_due("errors", time, self._profile.network_interval_s, (base, trusted.tobytes()))
+        """Ask once an epoch. Each master's rovers have their turn at another time."""
+        shifted = GpsTime(time.ns + SECOND_NS * (base.physical or base).station_id)
+        return self.schedule.is_due("errors", shifted, self._profile.network_interval_s, (base, trusted.tobytes()))
 
     def ephemerides(self, constellation: Constellation, time: GpsTime, satellites: Ints) -> bytes:
         """Those of these satellites: at once when new, and then in turn, so that no epoch carries them all."""

@@ -28,10 +28,11 @@ class Load:
         self._begun_s = self._sending_s = self._working_s = 0.0
         self._sending_shares = deque([0.0] * _SENDING_EPOCHS, _SENDING_EPOCHS)
         self._working_shares = deque([0.0] * _WORKING_EPOCHS, _WORKING_EPOCHS)
-        self._is_full = False
+        self._is_full = self._was_short = False
 
     def begin(self, epoch: GpsTime) -> None:
         if self._time and epoch > self._time:
+            self._was_short = self._working_s > _WORKING_SHARE * self._interval_s
             self._interval_s = min(epoch - self._time, _LONGEST_INTERVAL_S)
             self._sending_shares.append(self._sending_s / self._interval_s)
             self._working_shares.append(self._working_s / self._interval_s)
@@ -50,6 +51,10 @@ class Load:
         self._working_s += self._clock_s() - self._begun_s
 
     def is_hurried(self) -> bool:
+        """Whether rovers should keep their weights for as long as they may."""
+        return self._was_short or self.is_late()
+
+    def is_late(self) -> bool:
         return self._sending_s + self._clock_s() - self._begun_s > _SENDING_SHARE * self._interval_s
 
     def has_time(self) -> bool:

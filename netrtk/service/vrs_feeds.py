@@ -73,11 +73,10 @@ class VrsFeeds(Feeds):
     def _serving(self, state: NetworkState, is_fresh: IsFresh) -> Iterator[Job]:
         self._take_changes()
         for group in self._stations.due(state):
-            hurried = self._roster.load.is_hurried()
-            if hurried and not group.is_weighed(state.bases[group.master]):
+            if self._roster.load.is_late() and not group.is_weighed(state.bases[group.master]):
                 continue
             feeds = [self._by_slot[slot] for slot in group.slots.tolist()]
-            yield Job([*feeds], partial(self._frames, state, group, feeds, is_fresh, hurried))
+            yield Job([*feeds], partial(self._frames, state, group, feeds, is_fresh))
 
     def _take_changes(self) -> None:
         free = (slot for slot in count() if slot not in self._by_slot)
@@ -96,10 +95,8 @@ class VrsFeeds(Feeds):
                 self._encoder.forget(slot)
         self._changed.clear()
 
-    def _frames(
-        self, state: NetworkState, group: Group, feeds: list[VrsFeed], is_fresh: IsFresh, hurried: bool
-    ) -> list[bytes]:
-        epochs = self._stations.observe(state, group, hurried)
+    def _frames(self, state: NetworkState, group: Group, feeds: list[VrsFeed], is_fresh: IsFresh) -> list[bytes]:
+        epochs = self._stations.observe(state, group, self._roster.load.is_hurried())
         if not is_fresh(epochs.bundle):
             return [
                 feed.notice(state.time) if feed.obstacle() else feed.wait(Waiting.STALE, state.time) for feed in feeds

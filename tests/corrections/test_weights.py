@@ -58,7 +58,7 @@ def test_an_old_cell_that_has_lost_samples_predicts_as_a_new_one_without_them(st
         expected_m = (matrix @ new.residuals.values_m(reduced)).reshape(TARGETS, -1)
         np.testing.assert_allclose(weights.parts_m(reading)[place], expected_m[:NOISE], atol=1e-4)
         np.testing.assert_allclose(master_noise(old, reading.features), expected_m[NOISE:], atol=1e-6)
-        covariance_m2 = weights.covariance_m2(reading, place, PLACES_M[place])[DISPERSIVE, :, DISPERSIVE]
+        covariance_m2 = weights.errors(reading, place, PLACES_M[place]).parts_m2[0, DISPERSIVE, DISPERSIVE]
         variances_m2 = error_variances_m2(new, old.sky, PLACES_M[place], matrix[DISPERSIVE])
         np.testing.assert_allclose(covariance_m2.diagonal(), variances_m2, rtol=0.01)
         double_m2 = np.add.outer(*[covariance_m2.diagonal()] * 2) - 2 * covariance_m2
