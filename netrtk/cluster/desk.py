@@ -15,7 +15,7 @@ from netrtk.gnss.observations import Observations
 from netrtk.network.state import NetworkState
 from netrtk.service.freshness import STALE_S, Delays
 from netrtk.service.load import Load
-from netrtk.service.network_mountpoints import LocatedMountpoint
+from netrtk.service.network_mountpoints import LocatedMountpoint, publish_all
 from netrtk.service.offers import Offer
 from netrtk.service.roster import Roster
 from netrtk.service.station_ids import GivenIds, StationIds
@@ -112,9 +112,7 @@ class Desk:
 
         self._delays.delay_s(state.time, arrived_s)
         self._roster.state = state
-        for mountpoint in list(self._mountpoints.values()):
-            await mountpoint.publish(state, is_fresh)
-        self._roster.load.sent()
+        await publish_all(list(self._mountpoints.values()), state, is_fresh, self._roster.load)
 
 
 def _prepare(replica: Replica, mountpoints: Iterable[LocatedMountpoint]) -> None:

@@ -94,14 +94,14 @@ class Groups:
         )
         return self._groups
 
-    def prepare(self, bases: Mapping[int, Basis], has_time: Callable[[], bool]) -> None:
+    def prepare(self, bases: Mapping[int, Basis], may_go_on: Callable[[], bool]) -> None:
         """Weighs for the cells of the next state, which would else be done when it has come. The neediest go first."""
 
         def need(group: Group) -> tuple[bool, int]:
             return group.is_weighed(bases[group.master]), group.weights.cell.sky.time.ns if group.weights else 0
 
         for group in sorted((group for group in self._groups if group.master in bases), key=need):
-            if not has_time():
+            if not may_go_on():
                 return
             group.weigh(bases[group.master])
 

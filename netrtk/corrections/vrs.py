@@ -91,8 +91,8 @@ class VirtualStations:
     def remove(self, slot: int) -> None:
         self._groups.remove(slot)
 
-    def prepare(self, bases: Mapping[int, Basis], has_time: Callable[[], bool]) -> None:
-        self._groups.prepare(bases, has_time)
+    def prepare(self, bases: Mapping[int, Basis], may_go_on: Callable[[], bool]) -> None:
+        self._groups.prepare(bases, may_go_on)
 
     def due(self, state: NetworkState) -> list[Group]:
         """The groups whose master has something new. Stations that were added or removed count from here on."""

@@ -24,6 +24,7 @@ class Feeds(ABC):
 
     def __init__(self, offer: Offer, roster: Roster) -> None:
         self._offer, self._roster = offer, roster
+        self.has_postponed = False  # some feeds have let others go first, and wait for the state's jobs to be run again
 
     @abstractmethod
     def open(self, label: str) -> Feed:

@@ -8,11 +8,12 @@ from statistics import median
 
 from netrtk.gnss.time import GpsTime
 
-# As shares of the time between epochs. After the first, rovers without weights wait for the next epoch. After the
-# second no more weights are begun, so that the next epoch finds the machine free.
-_SENDING_SHARE, _WORKING_SHARE = 0.3, 0.8
+# As shares of the time between epochs. After the first, rovers without weights wait until all others have been served.
+# After the second, no weights are prepared, so that the next epoch finds the machine free. After the third, those who
+# still wait miss the epoch.
+_SENDING_SHARE, _WORKING_SHARE, _WAITING_SHARE = 0.1, 0.8, 1.8
 _LONGEST_INTERVAL_S = 10.0
-# The machine is full when the usual epoch takes this share to go out, or leaves no time, for longer than a burst of
+# The machine is full when the usual epoch takes this share to go out, or leaves no time for longer than a burst of
 # logins or a cold start would.
 _FULL_SENDING_SHARE = 0.5
 _SENDING_EPOCHS, _WORKING_EPOCHS = 9, 61
@@ -25,41 +26,49 @@ class Load:
         self._clock_s = clock_s
         self._time: GpsTime | None = None
         self._interval_s = math.inf
-        self._begun_s = self._sending_s = self._working_s = 0.0
+        self._begun_s = self._sending_s = self._working_s = self._behind_s = 0.0
         self._sending_shares = deque([0.0] * _SENDING_EPOCHS, _SENDING_EPOCHS)
         self._working_shares = deque([0.0] * _WORKING_EPOCHS, _WORKING_EPOCHS)
-        self._is_full = self._was_short = False
+        self._is_full = self._is_sent = False
 
     def begin(self, epoch: GpsTime) -> None:
         if self._time and epoch > self._time:
-            self._was_short = self._working_s > _WORKING_SHARE * self._interval_s
-            self._interval_s = min(epoch - self._time, _LONGEST_INTERVAL_S)
-            self._sending_shares.append(self._sending_s / self._interval_s)
-            self._working_shares.append(self._working_s / self._interval_s)
-            self._is_full = (
-                median(self._sending_shares) > _FULL_SENDING_SHARE or median(self._working_shares) > _WORKING_SHARE
-            )
+            self._close(min(epoch - self._time, _LONGEST_INTERVAL_S))
         if epoch != self._time:
             self._sending_s = self._working_s = 0.0
-        self._time, self._begun_s = epoch, self._clock_s()
+        self._time, self._begun_s, self._is_sent = epoch, self._clock_s(), False
 
     def sent(self) -> None:
-        """The rovers have their observations."""
-        self._sending_s += self._clock_s() - self._begun_s
+        """The rovers that have weights have their observations."""
+        self._sending_s, self._is_sent = self._sending_s + self._clock_s() - self._begun_s, True
 
     def end(self) -> None:
         self._working_s += self._clock_s() - self._begun_s
 
+    def may_weigh(self) -> bool:
+        """For rovers that have no weights."""
+        return self._spent() < (_WAITING_SHARE if self._is_sent else _SENDING_SHARE)
+
     def is_hurried(self) -> bool:
         """Whether rovers should keep their weights for as long as they may."""
-        return self._was_short or self.is_late()
+        return self._working_shares[-1] > _WORKING_SHARE or self._spent() > _FULL_SENDING_SHARE
 
-    def is_late(self) -> bool:
-        return self._sending_s + self._clock_s() - self._begun_s > _SENDING_SHARE * self._interval_s
-
-    def has_time(self) -> bool:
-        return self._working_s + self._clock_s() - self._begun_s < _WORKING_SHARE * self._interval_s
+    def may_prepare(self) -> bool:
+        return self._spent() < _WORKING_SHARE
 
     def refusal(self) -> str | None:
         """What to tell a new rover, if it cannot be taken."""
         return "the server is fully loaded; try again later" if self._is_full else None
+
+    def _close(self, interval_s: float) -> None:
+        self._sending_shares.append(self._sending_s / interval_s)
+        self._working_shares.append((self._behind_s + self._working_s) / interval_s)
+        self._interval_s = interval_s
+        self._behind_s = min(max(self._behind_s + self._working_s - interval_s, 0.0), _LONGEST_INTERVAL_S)
+        self._is_full = (
+            median(self._sending_shares) > _FULL_SENDING_SHARE or median(self._working_shares) > _WORKING_SHARE
+        )
+
+    def _spent(self) -> float:
+        """The share of the interval since this epoch could have begun."""
+        return (self._behind_s + self._working_s + self._clock_s() - self._begun_s) / self._interval_s

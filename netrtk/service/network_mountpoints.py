@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Protocol
@@ -21,6 +21,7 @@ from netrtk.service.feed import Feed, Status
 from netrtk.service.feeds import Feeds, Job, SeparateFeeds
 from netrtk.service.freshness import IsFresh
 from netrtk.service.listing import describe_offer
+from netrtk.service.load import Load
 from netrtk.service.nearest_feed import NearestFeed
 from netrtk.service.offers import Offer
 from netrtk.service.roster import Roster
@@ -69,8 +70,25 @@ class NetworkMountpoint(ABC):
     async def publish(self, state: NetworkState, is_fresh: IsFresh) -> None:
         """Lets the event loop run now and then, and rovers may come and go meanwhile."""
 
+    @property
+    def has_postponed(self) -> bool:
+        """Whether the last state is to be published again, once all mountpoints have had it."""
+        return False
+
     def prepare(self, bases: Mapping[int, Basis]) -> None:  # noqa: B027
         """As `Feeds.prepare`."""
+
+
+async def publish_all(
+    mountpoints: Sequence[NetworkMountpoint], state: NetworkState, is_fresh: IsFresh, load: Load
+) -> None:
+    """Rovers that have no weights yet come last, so that they delay no others."""
+    for mountpoint in mountpoints:
+        await mountpoint.publish(state, is_fresh)
+    load.sent()
+    for mountpoint in mountpoints:
+        if mountpoint.has_postponed:
+            await mountpoint.publish(state, is_fresh)
 
 
 class LocatedMountpoint(NetworkMountpoint):
@@ -111,6 +129,10 @@ class LocatedMountpoint(NetworkMountpoint):
             if time.monotonic() - paused_s > _TURN_S:
                 await asyncio.sleep(0)
                 paused_s = time.monotonic()
+
+    @property
+    def has_postponed(self) -> bool:
+        return self._feeds.has_postponed
 
     def prepare(self, bases: Mapping[int, Basis]) -> None:
         self._feeds.prepare(bases)
@@ -177,6 +199,10 @@ class FixedMountpoint(NetworkMountpoint):
         for listener in self._listeners:
             listener.send(frames)
         await asyncio.sleep(0)
+
+    @property
+    def has_postponed(self) -> bool:
+        return self._running is not None and self._running[0].has_postponed
 
     def prepare(self, bases: Mapping[int, Basis]) -> None:
         if running := self._running:

@@ -17,7 +17,13 @@ from netrtk.service.binding import open_port, require_loopback
 from netrtk.service.feed import Status
 from netrtk.service.forwarding import Forwarder
 from netrtk.service.freshness import IsFresh, always_fresh
-from netrtk.service.network_mountpoints import FixedMountpoint, LocatedMountpoint, NetworkMountpoint, RoverStatus
+from netrtk.service.network_mountpoints import (
+    FixedMountpoint,
+    LocatedMountpoint,
+    NetworkMountpoint,
+    RoverStatus,
+    publish_all,
+)
 from netrtk.service.offers import Offer, default_offers
 from netrtk.service.position_mountpoint import PositionMountpoint, Turns
 from netrtk.service.relay import Relay
@@ -135,9 +141,7 @@ class Service:
         )
         with self._turns.held_back():
             self._roster.state = state = await self._in_thread(partial(self.engine.step, epoch))
-            for mountpoint in list(self._network.values()):
-                await mountpoint.publish(state, is_fresh)
-        load.sent()
+            await publish_all(list(self._network.values()), state, is_fresh, load)
         self.after_step(state)
         await self._in_thread(partial(_work_ahead, self.engine, list(self._network.values())))
         load.end()

@@ -1,6 +1,7 @@
 """Runs work until it ends, or until the service is told to stop."""
 
 import asyncio
+import gc
 import logging
 import signal
 from collections.abc import Coroutine
@@ -21,6 +22,7 @@ class Stop:
 
     async def run(self, *work: Coroutine[Any, Any, None]) -> None:
         """Ends all when one ends or a signal comes, and raises what one raised."""
+        gc.freeze()  # Else each full collection would walk through all the libraries, for a tenth of a second.
         tasks = [asyncio.create_task(each) for each in (*work, self._wait())]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

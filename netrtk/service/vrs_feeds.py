@@ -53,6 +53,7 @@ class VrsFeeds(Feeds):
             feed.restart()
 
     def jobs(self, state: NetworkState, is_fresh: IsFresh = always_fresh) -> Iterator[Job]:
+        self.has_postponed = False
         yield from self._serving(state, is_fresh)
         if self._offer.profile.offset_ppm and self._changed:  # Those that have just been set off.
             yield from self._serving(state, is_fresh)
@@ -65,7 +66,7 @@ class VrsFeeds(Feeds):
             )
 
     def prepare(self, bases: Mapping[int, Basis]) -> None:
-        self._stations.prepare(bases, self._roster.load.has_time)
+        self._stations.prepare(bases, self._roster.load.may_prepare)
 
     def _new_encoder(self) -> ObservationEncoder:
         return ObservationEncoder(MSM_OF_FORMAT[self._offer.profile.format], keeps_ages=self._roster.keeps_ages)
@@ -73,7 +74,8 @@ class VrsFeeds(Feeds):
     def _serving(self, state: NetworkState, is_fresh: IsFresh) -> Iterator[Job]:
         self._take_changes()
         for group in self._stations.due(state):
-            if self._roster.load.is_late() and not group.is_weighed(state.bases[group.master]):
+            if not (group.is_weighed(state.bases[group.master]) or self._roster.load.may_weigh()):
+                self.has_postponed = True
                 continue
             feeds = [self._by_slot[slot] for slot in group.slots.tolist()]
             yield Job([*feeds], partial(self._frames, state, group, feeds, is_fresh))

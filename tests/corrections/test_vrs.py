@@ -118,7 +118,7 @@ def test_a_step_is_spread_over_seconds_and_a_trend_passes_untouched():
 def test_a_large_step_that_slow_data_leave_no_time_to_ease_is_marked(interval_s, leaps):
     easing, satellites, parts_m = Easing(), np.arange(1, 5), np.zeros((1, 2, 4))
     easing.hold_back(ONLY_SLOT, interval_s, satellites, parts_m, False)
-    marked = easing.hold_back(ONLY_SLOT, interval_s, satellites, parts_m + [[0, 0, 0, 0], [0, 0, 0.02, 0.1]], True)[1]
+    marked = easing.hold_back(ONLY_SLOT, interval_s, satellites, np.array([[[0, 0, 0, 0], [0, 0, 0.02, 0.1]]]), True)[1]
     assert marked.tolist() == [[False, False, False, leaps]]
 
 
