@@ -21,15 +21,15 @@ from netrtk.formats.rinex.navigation_writer import write_navigation
 from netrtk.formats.rinex.observation_reader import ObservationFile
 from netrtk.formats.rtcm.announcements import encode_date
 from netrtk.formats.rtcm.arcs import SentArcs
-from netrtk.formats.rtcm.conversion import Contents, left_out, write_observations
+from netrtk.formats.rtcm.conversion import Contents, write_observations
+from netrtk.formats.rtcm.counters import left_out
 from netrtk.formats.rtcm.ephemerides import encode_ephemeris
 from netrtk.formats.rtcm.msm import encode_observations, unsent_tracks
 from netrtk.formats.rtcm.recording import Recording
 from netrtk.formats.rtcm.stream import StreamEncoder
-from netrtk.formats.rtcm.times import DAY_S
 from netrtk.gnss.satellites import satellite_name
 from netrtk.gnss.signals import SIGNAL_COUNT, signal_code
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import DAY_S, GpsTime
 
 # The last day that message 1013 can name.
 _LAST_DATED_DAY = date(2038, 4, 22)

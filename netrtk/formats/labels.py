@@ -7,7 +7,7 @@ from pathlib import Path
 from netrtk.errors import InputError
 
 AS_PLAIN_TEXT = "Give it as text, plain or packed as .gz or .Z."
-_LABEL_COLUMN = 60
+LABEL_COLUMN = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +20,7 @@ class LabelledLine:
     @classmethod
     def of(cls, path: Path, number: int, line: bytes) -> "LabelledLine":
         text = line.decode("latin-1") if line.isascii() else _in_columns(line)
-        return cls(path, number, text[:_LABEL_COLUMN].rstrip().ljust(_LABEL_COLUMN), text[_LABEL_COLUMN:].strip())
+        return cls(path, number, text[:LABEL_COLUMN].rstrip().ljust(LABEL_COLUMN), text[LABEL_COLUMN:].strip())
 
     def numbers(self, count: int, width: int, start: int = 0) -> list[float]:
         """Fields of equal width, with blank for zero. Numbers that were typed out of their columns are read too."""
@@ -48,9 +48,9 @@ def _in_columns(line: bytes) -> str:
     except UnicodeDecodeError:
         return line.decode("latin-1")
     # Counted in bytes, the label starts right at byte 60; counted in characters, padding or content stands there.
-    label = line[_LABEL_COLUMN:]
-    if label.isascii() and label[:1].strip() and len(text.rstrip()) - len(label.rstrip()) < _LABEL_COLUMN:
-        content = line[:_LABEL_COLUMN].decode()
+    label = line[LABEL_COLUMN:]
+    if label.isascii() and label[:1].strip() and len(text.rstrip()) - len(label.rstrip()) < LABEL_COLUMN:
+        content = line[:LABEL_COLUMN].decode()
         if content.endswith(" ") or label.strip() == b"COMMENT":
-            return content.ljust(_LABEL_COLUMN) + label.decode()
+            return content.ljust(LABEL_COLUMN) + label.decode()
     return text

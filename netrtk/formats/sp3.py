@@ -15,7 +15,7 @@ from netrtk.formats.packing import UnpackedFile
 from netrtk.formats.tags import parse_tag
 from netrtk.gnss.precise import OrbitTable
 from netrtk.gnss.satellites import satellite_number
-from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, GpsTime
+from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, GpsTime, from_utc
 
 # GPS time minus each time system, in seconds. Versions a and b leave the field as "ccc", and are in GPS time.
 _STEADY_SYSTEMS = {"ccc": 0, "GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": GPS_MINUS_BEIDOU_S, "TAI": -19}
@@ -28,14 +28,14 @@ _RADIUS_KM = (15_000, 60_000)
 _PASSED_OVER = ("#", "+", "%", "/*", "V", "EP", "EV")
 _LOW_ORBITER = "PL"
 
-Record = tuple[float, float, float, float]  # x, y and z in metres, and the clock in seconds
+_Record = tuple[float, float, float, float]  # x, y and z in metres, and the clock in seconds
 
 log = logging.getLogger(__name__)
 
 
 def read_sp3(paths: Sequence[Path]) -> OrbitTable:
     """One table from the files, plain or packed. Where they overlap, the later in the list counts."""
-    records: dict[tuple[int, int], Record] = {}
+    records: dict[tuple[int, int], _Record] = {}
     epochs_ns: set[int] = set()
     for path in paths:
         with closing(UnpackedFile(path, kept=True).lines()) as lines:
@@ -54,7 +54,7 @@ def read_sp3(paths: Sequence[Path]) -> OrbitTable:
     return OrbitTable(times_ns, satellites, values[..., :3], values[..., 3])
 
 
-def _records(path: Path, lines: Iterator[bytes]) -> Iterator[tuple[tuple[int, int], Record]]:
+def _records(path: Path, lines: Iterator[bytes]) -> Iterator[tuple[tuple[int, int], _Record]]:
     if next(lines, b"")[:2] not in (b"#a", b"#b", b"#c", b"#d"):
         raise InputError(f"{path} does not start as an SP3 file does, with #a, #b, #c or #d. {AS_PLAIN_TEXT}")
     system, time = "", None
@@ -87,10 +87,10 @@ def _time_system(line: str, place: str) -> str:
 
 def _time(line: str, system: str) -> GpsTime:
     tag = parse_tag(line[1:])
-    return tag + ((tag + tag.leap_seconds).leap_seconds if system in _UTC_SYSTEMS else _STEADY_SYSTEMS[system])
+    return from_utc(tag) if system in _UTC_SYSTEMS else tag + _STEADY_SYSTEMS[system]
 
 
-def _record(line: str) -> Record | None:
+def _record(line: str) -> _Record | None:
     """None for a position that is marked as unknown, or that follows a manoeuvre."""
     x_km, y_km, z_km = (float(line[start : start + 14]) for start in (4, 18, 32))
     clock_us = float(line[46:60].strip() or _NO_CLOCK_US)

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from typing import Self
 
 SECOND_NS = 1_000_000_000
+DAY_S = 86_400
 WEEK_S = 604_800
 GPS_MINUS_BEIDOU_S = 14
 BEIDOU_FIRST_GPS_WEEK = 1356
@@ -69,3 +70,8 @@ class GpsTime:
     def __str__(self) -> str:
         now = self.calendar
         return now.isoformat(" ", "milliseconds" if now.microsecond else "seconds")
+
+
+def from_utc(utc: GpsTime) -> GpsTime:
+    """The instant of a date and time of day that were given in UTC, by the built-in table."""
+    return utc + (utc + utc.leap_seconds).leap_seconds

@@ -10,7 +10,7 @@ from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.glonass import GlonassEphemeris
 from netrtk.gnss.orbits import Ephemeris
 from netrtk.gnss.satellites import satellite_name
-from netrtk.gnss.time import SECOND_NS, GpsTime
+from netrtk.gnss.time import SECOND_NS, GpsTime, from_utc
 from netrtk.simulation.constellation import behind_gps_s, referred_to
 from netrtk.simulation.faults import BadEphemeris, MissingEphemeris
 from netrtk.simulation.glonass import as_state, is_glonass
@@ -61,8 +61,7 @@ class Broadcast(Ephemerides):
 
     def _states(self, orbit: Ephemeris) -> Iterator[GlonassEphemeris]:
         for utc_s in range(self._steps.start * _STEP_S, self._steps.stop * _STEP_S, _GLONASS_RENEWAL_S):
-            utc = GpsTime(utc_s * SECOND_NS)
-            sent = utc + (utc + utc.leap_seconds).leap_seconds
+            sent = from_utc(GpsTime(utc_s * SECOND_NS))
             yield as_state(self._issue(referred_to(orbit, sent + _GLONASS_RENEWAL_S / 2), sent))
 
     def _active(self, orbit: Ephemeris, sent: GpsTime) -> list[BadEphemeris]:

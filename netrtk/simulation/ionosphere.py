@@ -4,7 +4,7 @@ import numpy as np
 
 from netrtk.gnss.arrays import Floats
 from netrtk.gnss.frames import local_axes
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import DAY_S, GpsTime
 from netrtk.simulation.randomness import generator
 from netrtk.simulation.rays import Rays
 from netrtk.simulation.waves import Waves, drifting, joined, spread_wavelengths_m, stacked, towards
@@ -16,7 +16,7 @@ _SHARES = np.array([0.25, 0.40, 0.25, 0.10])  # of the electrons
 _DISTURBED = np.array([1.0, 1.0, 0.4, 0.0])
 _PEAK_TECU = 20.0
 _NIGHT_SHARE = 0.25
-_PEAK_LOCAL_TIME_S, _DAY_S = 14 * 3600, 86_400
+_PEAK_LOCAL_TIME_S = 14 * 3600
 _WAVELENGTHS_M, _WAVES = (20e3, 2000e3), 44
 # Amplitudes grow as this power of the wavelength, which gives a spectral index of 2.8 along a line.
 _SLOPE = 0.9
@@ -55,7 +55,7 @@ class Ionosphere:
 
     def _daylight(self, time: GpsTime, pierce_m: Floats) -> Floats:
         """One on the equator in the early afternoon, falling smoothly towards the poles and the night."""
-        peak_longitude_rad = 2 * np.pi * (_PEAK_LOCAL_TIME_S - time.seconds_of_week) / _DAY_S
+        peak_longitude_rad = 2 * np.pi * (_PEAK_LOCAL_TIME_S - time.seconds_of_week) / DAY_S
         cosine = pierce_m @ np.array([np.cos(peak_longitude_rad), np.sin(peak_longitude_rad), 0.0]) / self._radii_m
         daylight: Floats = _NIGHT_SHARE + (1 - _NIGHT_SHARE) * ((1 + cosine) / 2) ** 2
         return daylight

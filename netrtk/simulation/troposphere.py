@@ -4,14 +4,14 @@ import numpy as np
 
 from netrtk.gnss.arrays import Floats
 from netrtk.gnss.frames import local_axes, to_geodetic
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import DAY_S, GpsTime
 from netrtk.simulation.randomness import generator
 from netrtk.simulation.rays import Rays
 from netrtk.simulation.waves import Waves, drifting, spread_wavelengths_m, stacked, towards
 
 _LAPSE_K_M, _GRAVITY_OVER_GAS_K_M = 0.0065, 0.034163
 _DRY_M_PER_HPA = 0.0022768
-_WARMEST_LOCAL_TIME_S, _DAY_S = 15 * 3600, 86_400
+_WARMEST_LOCAL_TIME_S = 15 * 3600
 _DAILY_SWING_K = 4.0
 _VAPOUR_SCALE_HEIGHTS_M = (1600.0, 2600.0)
 _HEIGHTS_M = np.array([[400.0], [1400.0], [3500.0]])  # above the ground
@@ -51,7 +51,7 @@ class Troposphere:
         return dry_m * dry_mapping + wet_m * wet_mapping, weather_m * wet_mapping
 
     def _zenith_m(self, time: GpsTime, height_m: Floats) -> tuple[Floats, Floats]:
-        hour_angle_rad = 2 * np.pi * (time.seconds_of_week - _WARMEST_LOCAL_TIME_S) / _DAY_S + self._longitude_rad
+        hour_angle_rad = 2 * np.pi * (time.seconds_of_week - _WARMEST_LOCAL_TIME_S) / DAY_S + self._longitude_rad
         sea_level_k = self._temperature_k + _DAILY_SWING_K * np.cos(hour_angle_rad)
         temperature_k = sea_level_k - _LAPSE_K_M * height_m
         pressure_hpa = self._pressure_hpa * (temperature_k / sea_level_k) ** (_GRAVITY_OVER_GAS_K_M / _LAPSE_K_M)

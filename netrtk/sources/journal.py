@@ -1,4 +1,4 @@
-"""The lines of an archive's journal. docs/service.md describes them."""
+"""The lines of an archive's journal. docs/architecture.md describes them."""
 
 import json
 import math
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from netrtk.errors import InputError
-from netrtk.formats.rinex.navigation_glonass import CHANNELS, is_glonass_orbit
+from netrtk.formats.broadcast import GLONASS_CHANNELS, is_glonass_orbit
 from netrtk.gnss.antennas import Calibration, Pattern
 from netrtk.gnss.glonass import GlonassEphemeris
 from netrtk.gnss.orbits import AnyEphemeris, Ephemeris
@@ -130,7 +130,7 @@ def _glonass_ephemeris(document: Document) -> GlonassEphemeris:
         int(document["age_days"]),
         _time(document["transmitted"]),
     )
-    if ephemeris.channel not in CHANNELS or not is_glonass_orbit(ephemeris.position_m):
+    if ephemeris.channel not in GLONASS_CHANNELS or not is_glonass_orbit(ephemeris.position_m):
         raise ValueError("not an orbit")
     return ephemeris
 

@@ -22,14 +22,13 @@ from netrtk.formats.rtcm.mac import (
     decode_offset,
 )
 from netrtk.formats.rtcm.recording import Recording
-from netrtk.formats.rtcm.times import DAY_S
 from netrtk.gnss.antennas import Antennas
 from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.glonass import GlonassEphemeris
 from netrtk.gnss.observations import EPOCH_GRID_S, Epoch, Observations
 from netrtk.gnss.orbits import Ephemeris
 from netrtk.gnss.station import Station
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import DAY_S, GpsTime
 from netrtk.sources.auxiliaries import Auxiliaries, IssuedOrbits
 from netrtk.sources.calibrations import read_calibrations
 from netrtk.sources.network import Network
@@ -63,7 +62,7 @@ class _MacFrames(Recording):
     def items(self, decoder: StreamDecoder, warn: WarnOnce) -> Iterator[Decoded | Offset | DifferenceMessage]:
         """In the order of the stream."""
         leap_seconds = None
-        for number, payload in self._messages():
+        for number, payload in self.messages():
             try:
                 if number == OFFSET_MESSAGE:
                     yield decode_offset(payload)

@@ -8,7 +8,7 @@ from itertools import groupby
 
 from netrtk.errors import InputError, WarnOnce
 from netrtk.formats.rinex.arcs import Arcs
-from netrtk.formats.rinex.header_reader import ObservationHeader
+from netrtk.formats.rinex.observation_header import ObservationHeader
 from netrtk.formats.rinex.observation_reader import ObservationFile
 from netrtk.formats.station_list import ListedStation
 from netrtk.gnss.observations import EPOCH_GRID_S, Observations

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from netrtk.errors import InputError
-from netrtk.formats.rinex.header_reader import ObservationHeader
+from netrtk.formats.rinex.observation_header import ObservationHeader
 from netrtk.formats.rinex.observation_reader import ObservationFile
 from netrtk.formats.station_list import ListedStation
 from netrtk.gnss.frames import is_near_surface

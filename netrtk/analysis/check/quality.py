@@ -9,7 +9,7 @@ import numpy as np
 from netrtk.analysis.check.phases import TRACKS, PhaseWatch
 from netrtk.analysis.receiver_file import ReceiverFile, open_receiver_file
 from netrtk.errors import InputError
-from netrtk.formats.rtcm.conversion import left_out
+from netrtk.formats.rtcm.counters import left_out
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.observations import Observations
 from netrtk.gnss.satellites import SYSTEM_LETTERS, systems_of

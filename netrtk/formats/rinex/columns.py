@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrtk.formats.rinex.header_reader import ALL, ObservationHeader
+from netrtk.formats.rinex.observation_header import ALL, ObservationHeader
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.satellites import PER_SYSTEM, SATELLITE_COUNT, System
 from netrtk.gnss.signals import BAND_HZ, signal_number
 
 KINDS = "CLDS"  # code, phase, Doppler, strength
-ABSENT = -1
+LOST_LOCK, HALF_CYCLE = 1, 2  # the bits of a phase's loss-of-lock indicator
+_ABSENT = -1
 
 # RINEX 2 names no tracking mode. For each band: the signal of its C code, and of its P code where it has one.
 _OPEN_SIGNALS = {
@@ -34,7 +35,7 @@ class Columns:
 
     counts: Ints  # (system,), fields in a record
     signals: Ints  # (system, slot)
-    fields: Ints  # (system, slot, kind), or ABSENT
+    fields: Ints  # (system, slot, kind), or -1 for none
     scales: Floats  # (system, slot, kind), what the written value is to be divided by
     channels: Floats  # (satellite,), NaN unless known
     squaring: Bools  # (satellite, band)
@@ -45,7 +46,7 @@ class Columns:
         named = [_named(header.version, system, types[system]) for system in System]
         codes = [sorted({name[1:] for name in names}) for names in named]
         shape = len(System), max(1, *map(len, codes)), len(KINDS)
-        signals, fields, scales = np.zeros(shape[:2], np.int64), np.full(shape, ABSENT), np.ones(shape)
+        signals, fields, scales = np.zeros(shape[:2], np.int64), np.full(shape, _ABSENT), np.ones(shape)
         for system in System:
             for name, field in named[system].items():
                 slot, kind = codes[system].index(name[1:]), KINDS.index(name[0])

@@ -10,7 +10,7 @@ from pathlib import Path
 from netrtk.errors import InputError
 from netrtk.formats.labels import LabelledLine
 from netrtk.formats.limits import HEADER_LINES
-from netrtk.formats.rinex.header_reader import ALL, ObservationHeader, amended
+from netrtk.formats.rinex.observation_header import ALL, ObservationHeader, amended
 from netrtk.formats.tags import parse_tag
 from netrtk.gnss.time import GpsTime
 

@@ -36,7 +36,7 @@ _SYSTEM_OF_LETTER[_BLANK] = System.GPS
 
 @dataclass(frozen=True, slots=True)
 class Fields:
-    """A row for each record. The last field is always empty, so that ABSENT can index it."""
+    """A row for each record. The last field is always empty, so that a type that is absent can index it as -1."""
 
     satellites: Ints  # (record,), 0 for one that has no number here, such as R00 or S83, or no types
     values: Floats  # (record, field), NaN where blank or zero

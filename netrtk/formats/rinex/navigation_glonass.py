@@ -3,29 +3,12 @@
 import math
 from collections.abc import Sequence
 
+from netrtk.formats.broadcast import GLONASS_CHANNELS, glonass_frame_time, is_glonass_orbit
 from netrtk.gnss.glonass import GlonassEphemeris
-from netrtk.gnss.station import Vector
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import GpsTime, from_utc
 
-CHANNELS = range(-7, 14)
-
-_DAY_S = 86_400
-# The orbits are circles of 25,510 km.
-_RADIUS_RANGE_M = (20e6, 30e6)
 # Several times what the message can hold.
 _FASTEST_M_S, _STRONGEST_M_S2, _CLOCK_OFFSET_S, _CLOCK_RATE = 2e4, 1e-3, 1e-2, 1e-8
-# A set is on the air for half an hour around its reference time.
-_ON_AIR_S = 3600
-
-
-def is_glonass_orbit(position_m: Vector) -> bool:
-    return _RADIUS_RANGE_M[0] < math.hypot(*position_m) < _RADIUS_RANGE_M[1]
-
-
-def frame_time(toe: GpsTime, after_toe_s: float) -> GpsTime | None:
-    """When a set was sent, from an offset that may be out by whole days. None if that is not plausible."""
-    offset_s = math.remainder(after_toe_s, _DAY_S)
-    return toe + offset_s if abs(offset_s) <= _ON_AIR_S else None
 
 
 def glonass_ephemeris(satellite: int, utc: GpsTime, values: Sequence[float]) -> GlonassEphemeris:
@@ -38,11 +21,11 @@ def glonass_ephemeris(satellite: int, utc: GpsTime, values: Sequence[float]) -> 
     channel = (channel + 128) % 256 - 128  # Some writers print a negative channel as an unsigned byte.
     is_sane = math.hypot(*velocity_m_s) < _FASTEST_M_S and math.hypot(*acceleration_m_s2) < _STRONGEST_M_S2
     is_sane &= abs(clock_offset_s) < _CLOCK_OFFSET_S and abs(clock_rate) < _CLOCK_RATE and math.isfinite(sum(values))
-    if not (is_sane and is_glonass_orbit(position_m) and channel in CHANNELS):
+    if not (is_sane and is_glonass_orbit(position_m) and channel in GLONASS_CHANNELS):
         raise ValueError("the values are not those of an orbit")
-    toe = utc + (utc + utc.leap_seconds).leap_seconds
+    toe = from_utc(utc)
     # RINEX 2 counts the frame's time within the day, and RINEX 3 within the week.
-    sent = frame_time(toe, frame_s - utc.seconds_of_week)
+    sent = glonass_frame_time(toe, frame_s - utc.seconds_of_week)
     state = position_m, velocity_m_s, acceleration_m_s2
     return GlonassEphemeris(satellite, toe, channel, *state, clock_offset_s, clock_rate, health == 0, age_days, sent)
 

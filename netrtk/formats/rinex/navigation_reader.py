@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from netrtk.errors import InputError
+from netrtk.formats.broadcast import ON_AIR_S, is_healthy, is_orbit
 from netrtk.formats.packing import UnpackedFile
 from netrtk.formats.rinex.header_reader import header_lines, version_of
 from netrtk.formats.rinex.navigation_glonass import glonass_ephemeris
@@ -33,9 +34,6 @@ _NAMES = (
     "", "health", "group_delay", "second_group_delay",
     "transmitted",
 )  # fmt: skip
-# From below the lowest navigation orbit to above the geostationary one.
-_SQRT_A_RANGE = (4_000.0, 7_000.0)
-_HIGHEST_ECCENTRICITY = 0.5  # what the messages can hold
 # Several times what any system's message can hold, in metres, seconds and radians.
 _LARGEST = {
     "af0": 1.0, "af1": 1e-6, "af2": 1e-10, "crs": 1e4, "crc": 1e4,
@@ -43,21 +41,9 @@ _LARGEST = {
     **dict.fromkeys(["m0", "omega0", "i0", "omega"], 20.0),
     **dict.fromkeys(["delta_n", "omega_dot", "i_dot"], 1e-4),
 }  # fmt: skip
-# A message is on the air for a few hours around its reference time. Writers put 0 or 0.9999e9 for unknown.
-_ON_AIR_S = 4 * 3600
 _GALILEO_E5A_CLOCK = 1 << 8 | 1 << 1
-# QZSS sends either L1C/A or L1C/B and marks the other unhealthy; L1C/B's bit used to be L6's (IS-QZSS-PNT).
-_QZSS_L1CA, _QZSS_L1CB = 1 << 4, 1 << 0
 
 log = logging.getLogger(__name__)
-
-
-def qzss_is_healthy(health: int) -> bool:
-    return health in (0, _QZSS_L1CA, _QZSS_L1CB)
-
-
-def is_orbit(sqrt_a: float, eccentricity: float) -> bool:
-    return _SQRT_A_RANGE[0] < sqrt_a < _SQRT_A_RANGE[1] and 0 <= eccentricity < _HIGHEST_ECCENTRICITY
 
 
 def read_navigation(path: Path) -> list[AnyEphemeris]:
@@ -133,6 +119,7 @@ def _ephemeris(satellite: int, toc: GpsTime, values: dict[str, float]) -> Epheme
     # Writers disagree on week numbers, so the week is taken from the clock's date.
     toe = _nearest(values.pop("toe"), toc)
     sent_s = values.pop("transmitted")
+    # Writers put 0 or 0.9999e9 for unknown.
     sent = _nearest(sent_s, toe) if sent_s and abs(sent_s) < 2 * WEEK_S else None
     shift_s = GPS_MINUS_BEIDOU_S if system == System.BEIDOU else 0
     issue, health, sources = (int(values.pop(name)) for name in ("issue", "health", "sources"))
@@ -142,9 +129,9 @@ def _ephemeris(satellite: int, toc: GpsTime, values: dict[str, float]) -> Epheme
         toc + shift_s,
         toe + shift_s,
         issue=issue,
-        healthy=qzss_is_healthy(health) if system == System.QZSS else health == 0,
+        healthy=is_healthy(system, health),
         group_delay_s=second_delay_s if system == System.GALILEO and not sources & _GALILEO_E5A_CLOCK else delay_s,
-        transmitted=sent + shift_s if sent and abs(sent - toe) <= _ON_AIR_S else None,
+        transmitted=sent + shift_s if sent and abs(sent - toe) <= ON_AIR_S else None,
         **values,
     )
 

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from netrtk.errors import InputError, WarnOnce
 from netrtk.formats.packing import UnpackedFile
 from netrtk.formats.rinex.arcs import Arcs
-from netrtk.formats.rinex.columns import KINDS, Columns
+from netrtk.formats.rinex.columns import HALF_CYCLE, KINDS, LOST_LOCK, Columns
 from netrtk.formats.rinex.epoch_text import EpochText, epoch_texts, first_time, lines_per_record
 from netrtk.formats.rinex.fields import Fields
-from netrtk.formats.rinex.header_reader import header_lines, observation_header
+from netrtk.formats.rinex.header_reader import header_lines
+from netrtk.formats.rinex.observation_header import observation_header
 from netrtk.gnss.arrays import Ints
 from netrtk.gnss.observations import Observations
 from netrtk.gnss.satellites import SATELLITE_COUNT, systems_of
@@ -23,7 +24,6 @@ from netrtk.gnss.signals import SIGNAL_COUNT, bands_of, frequencies_hz
 
 # Enough to spread the cost of each numpy call, and few enough to stay in the processor's cache.
 _BLOCK_LINES = 2_000
-_LOST_LOCK, _HALF_CYCLE = 1, 2
 _CODE, _PHASE = KINDS.index("C"), KINDS.index("L")
 
 _Number = TypeVar("_Number", bound=np.generic)
@@ -122,10 +122,10 @@ class _Block:
         self._values = fields.values.take(where) / _by_kind(columns.scales, entries)
         self._has_phase = np.isfinite(self._values[_PHASE])
         flags = fields.lock_flags.take(where[_PHASE])
-        self._lost_lock = flags & _LOST_LOCK > 0
+        self._lost_lock = flags & LOST_LOCK > 0
         # In RINEX 2 the bit reverses the header's wavelength factor.
         squaring = columns.squaring[self._satellites, bands_of(self._signals)]
-        self._half_cycle = ((flags & _HALF_CYCLE > 0) ^ squaring) & self._has_phase
+        self._half_cycle = ((flags & HALF_CYCLE > 0) ^ squaring) & self._has_phase
 
     def check(self, place: int, path: Path) -> None:
         if self._damage and self._damage[0] == place:

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netrtk.errors import InputError
+from netrtk.formats.rinex.columns import HALF_CYCLE, KINDS, LOST_LOCK
+from netrtk.formats.rinex.epoch_text import FIELD_WIDTH, VALUE_WIDTH
 from netrtk.formats.rinex.header_writer import header_line, opening_lines, text_field
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.observations import Observations
@@ -18,13 +20,10 @@ from netrtk.gnss.signals import SIGNAL_COUNT, bands_of, frequencies_hz, signal_c
 from netrtk.gnss.station import GLONASS_BIAS_SIGNALS, CodePhaseBiases, Station
 from netrtk.gnss.time import SECOND_NS, GpsTime
 
-Characters = NDArray[np.uint8]
+_Characters = NDArray[np.uint8]
 
-_KINDS = "CLDS"
-_PHASE = _KINDS.index("L")
+_PHASE = KINDS.index("L")
 _ROW = np.dtype([("tag_ns", "i8"), ("opens_epoch", "?"), ("track", "i4"), ("flags", "u1"), ("values", "f8", 4)])
-_LOST_LOCK, _HALF_CYCLE = 1, 2
-_NUMBER_COLUMNS, _FIELD_COLUMNS = 14, 16
 # What F14.3 holds. A phase beyond it is brought back by whole multiples of 10^9 cycles, as the standard prescribes.
 _LOWEST, _HIGHEST, _WRAP_CYCLES = -999_999_999.999, 9_999_999_999.999, 1e9
 _TAG_STEP_S = 1e-7
@@ -49,7 +48,7 @@ class ObservationWriter:
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115  (closed on exit)
         self._batch_rows = [0]  # each batch holds whole epochs
         self._arcs: dict[int, tuple[int, float]] = {}  # by track: lock time and wrapped cycles, as last written
-        self._seen = np.zeros((len(System), SIGNAL_COUNT, len(_KINDS)), bool)
+        self._seen = np.zeros((len(System), SIGNAL_COUNT, len(KINDS)), bool)
         self._channels: dict[int, int] = {}
         self._span: tuple[GpsTime, GpsTime] | None = None
         self._steps: Counter[int] = Counter()
@@ -95,7 +94,7 @@ class ObservationWriter:
         now = dict(zip(phases.tracks.tolist(), arcs, strict=True))
         lost = np.array([self._arcs.get(track, arc) != arc for track, arc in now.items()], np.int64)
         self._arcs.update(now)
-        return _LOST_LOCK * lost + _HALF_CYCLE * phases.half_cycle
+        return LOST_LOCK * lost + HALF_CYCLE * phases.half_cycle
 
     def _note_channels(self, observations: Observations) -> None:
         glonass = is_glonass(observations.satellites)
@@ -148,7 +147,7 @@ def _station_lines(station: Station, virtual: bool) -> Iterator[str]:
 
 
 def _type_lines(system: System, signals_and_kinds: Ints) -> Iterator[str]:
-    types = [f" {_KINDS[kind]}{signal_code(signal)}" for signal, kind in signals_and_kinds.tolist()]
+    types = [f" {KINDS[kind]}{signal_code(signal)}" for signal, kind in signals_and_kinds.tolist()]
     for first in range(0, len(types), _TYPES_PER_LINE):
         opening = "" if first else f"{system.letter}{len(types):5d}"
         yield header_line(f"{opening:6}{''.join(types[first : first + _TYPES_PER_LINE])}", "SYS / # / OBS TYPES")
@@ -189,26 +188,26 @@ def _records(rows: NDArray[np.void], seen: NDArray[np.bool_]) -> bytes:
     return b"\n".join([*text, b""])
 
 
-def _fields(rows: NDArray[np.void], line_of_row: Ints, seen: NDArray[np.bool_]) -> Characters:
+def _fields(rows: NDArray[np.void], line_of_row: Ints, seen: NDArray[np.bool_]) -> _Characters:
     """Shape (line, column): each value in the field that the header gives to its type."""
     places = np.cumsum(seen.reshape(len(System), -1), axis=1).reshape(seen.shape) - 1
     satellites, signals = np.divmod(rows["track"], SIGNAL_COUNT)
     row, kind = np.nonzero(~np.isnan(rows["values"]))
     line, place = line_of_row[row], places[systems_of(satellites)[row], signals[row], kind]
-    fields = np.full((line_of_row[-1] + 1, places.max() + 1, _FIELD_COLUMNS), ord(" "), np.uint8)
-    fields[line, place, :_NUMBER_COLUMNS] = _fixed_point(rows["values"][row, kind])
-    fields[line, place, _NUMBER_COLUMNS] = _FLAG_CHARACTERS[rows["flags"][row] * (kind == _PHASE)]
+    fields = np.full((line_of_row[-1] + 1, places.max() + 1, FIELD_WIDTH), ord(" "), np.uint8)
+    fields[line, place, :VALUE_WIDTH] = _fixed_point(rows["values"][row, kind])
+    fields[line, place, VALUE_WIDTH] = _FLAG_CHARACTERS[rows["flags"][row] * (kind == _PHASE)]
     return fields.reshape(len(fields), -1)
 
 
-def _fixed_point(values: Floats) -> Characters:
+def _fixed_point(values: Floats) -> _Characters:
     """Shape (value, 14): Fortran's F14.3."""
     thousandths = np.rint(values * 1000).astype(np.int64)
     size = np.abs(thousandths)
     groups = np.stack([size // 10**12, size // 10**8 % 10**4, size // 10**4 % 10**4, size % 10**4], axis=1)
-    text: Characters = np.insert(_FOUR_DIGITS[groups].view(np.uint8)[:, 3:], 10, ord("."), axis=1)
+    text: _Characters = np.insert(_FOUR_DIGITS[groups].view(np.uint8)[:, 3:], 10, ord("."), axis=1)
     first_digit = len(_POWERS_OF_TEN) - np.searchsorted(_POWERS_OF_TEN, size, side="right")
-    text[np.arange(_NUMBER_COLUMNS) < first_digit[:, None]] = ord(" ")
+    text[np.arange(VALUE_WIDTH) < first_digit[:, None]] = ord(" ")
     negative = np.flatnonzero(thousandths < 0)
     text[negative, first_digit[negative] - 1] = ord("-")
     return text

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netrtk.formats.rtcm.fields import MalformedMessageError, decode_message, encode_message
-from netrtk.formats.rtcm.times import DAY_S, GPS_ORIGIN_MJD, utc_day_and_second
+from netrtk.formats.rtcm.times import GPS_ORIGIN_MJD, utc_day_and_second
 from netrtk.gnss.antennas import antenna_name
 from netrtk.gnss.frames import is_near_surface, local_axes
 from netrtk.gnss.station import GLONASS_BIAS_SIGNALS, NO_BIASES, CodePhaseBiases, Station, Vector
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import DAY_S, GpsTime, from_utc
 
 DESCRIPTION_MESSAGES = (1005, 1006, 1007, 1008, 1032, 1033)
 BIAS_MESSAGE, DATE_MESSAGE = 1230, 1013
@@ -29,7 +29,6 @@ class StationDescription:
     antenna_height_m: float = 0.0  # of the reference point above the marker
     antenna: str = ""  # IGS spelling
     receiver: str = ""
-    firmware: str = ""
     virtual: bool = False
     physical_station_id: int | None = None  # of the station behind a virtual one
     glonass_biases_m: CodePhaseBiases = NO_BIASES  # under whichever id they were sent
@@ -86,13 +85,8 @@ def amended(known: StationDescription | None, number: int, payload: bytes) -> St
             antenna_height_m=numbers.get("DF028", known.antenna_height_m),
             virtual=bool(numbers["DF141"]),
         )
-    antenna, receiver, firmware = (_printable(texts.get(name, "")) for name in ("DF030", "DF228", "DF230"))
-    return replace(
-        known,
-        antenna=antenna_name(antenna) or known.antenna,
-        receiver=receiver or known.receiver,
-        firmware=firmware or known.firmware,
-    )
+    antenna, receiver = (_printable(texts.get(name, "")) for name in ("DF030", "DF228"))
+    return replace(known, antenna=antenna_name(antenna) or known.antenna, receiver=receiver or known.receiver)
 
 
 def _printable(text: str) -> str:
@@ -114,7 +108,7 @@ def decode_date(payload: bytes) -> tuple[GpsTime | None, LeapSeconds | None]:
     if numbers["DF051"] <= GPS_ORIGIN_MJD:
         return None, leap
     utc = GpsTime.from_week(0, (numbers["DF051"] - GPS_ORIGIN_MJD) * DAY_S + numbers["DF052"])
-    return utc + (leap.seconds if leap else utc.leap_seconds), leap
+    return utc + leap.seconds if leap else from_utc(utc), leap
 
 
 def encode_date(station_id: int, time: GpsTime) -> bytes:

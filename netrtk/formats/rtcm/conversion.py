@@ -1,7 +1,6 @@
 """Turns a recording into RINEX 3 files, saying what they leave out."""
 
 import logging
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import BinaryIO
@@ -13,7 +12,7 @@ from netrtk.formats.rtcm.decoder import Decoded, StreamDecoder
 from netrtk.formats.rtcm.recording import Recording
 from netrtk.gnss.glonass import GlonassEphemeris
 from netrtk.gnss.observations import Observations
-from netrtk.gnss.orbits import Ephemeris
+from netrtk.gnss.orbits import AnyEphemeris, Ephemeris
 from netrtk.gnss.station import NO_BIASES, Station
 from netrtk.gnss.time import GpsTime
 
@@ -31,7 +30,7 @@ class Contents:
     station_changes: bool = False
     biases_change: bool = False
     channels: dict[int, int] = field(default_factory=dict)
-    ephemerides: dict[object, Ephemeris | GlonassEphemeris] = field(default_factory=dict)  # each set once
+    ephemerides: dict[object, AnyEphemeris] = field(default_factory=dict)  # each set once
     counters: Counters = field(default_factory=Counters)
 
     @classmethod
@@ -100,23 +99,3 @@ def _header_warnings(contents: Contents, described: StationDescription) -> Itera
         yield "changes its station id, position or equipment. The header describes only the first: check it."
     if contents.biases_change:
         yield "changes its GLONASS code-phase biases (message 1230). The header gives only the first: check them."
-
-
-def left_out(counters: Counters) -> Iterator[str]:
-    """What a decoder passed over, in words."""
-    if counters.skipped_bytes:
-        yield f"{counters.skipped_bytes} bytes outside good frames (cut or damaged frames: {counters.broken_frames})"
-    if counters.unsupported:
-        yield f"messages that are not decoded: {_listed(counters.unsupported)}"
-    if counters.malformed:
-        yield f"malformed messages: {_listed(counters.malformed)}"
-    if counters.late_messages:
-        yield f"{counters.late_messages} observation messages that came after their epoch"
-    if counters.unnamed_signals:
-        yield f"{counters.unnamed_signals} observations of unknown signals"
-    if counters.phases_without_channel:
-        yield f"{counters.phases_without_channel} GLONASS phases, since no message gives their frequency channels"
-
-
-def _listed(counts: Counter[int]) -> str:
-    return ", ".join(f"{count} of type {number}" for number, count in sorted(counts.items()))

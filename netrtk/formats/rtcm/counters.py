@@ -1,6 +1,7 @@
 """What a decoder has read, and what it has passed over."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 
@@ -18,3 +19,23 @@ class Counters:
     time_reversals: int = 0
     unnamed_signals: int = 0  # cells of a satellite or signal that has no RINEX name here
     phases_without_channel: int = 0
+
+
+def left_out(counters: Counters) -> Iterator[str]:
+    """What a decoder passed over, in words."""
+    if counters.skipped_bytes:
+        yield f"{counters.skipped_bytes} bytes outside good frames (cut or damaged frames: {counters.broken_frames})"
+    if counters.unsupported:
+        yield f"messages that are not decoded: {_listed(counters.unsupported)}"
+    if counters.malformed:
+        yield f"malformed messages: {_listed(counters.malformed)}"
+    if counters.late_messages:
+        yield f"{counters.late_messages} observation messages that came after their epoch"
+    if counters.unnamed_signals:
+        yield f"{counters.unnamed_signals} observations of unknown signals"
+    if counters.phases_without_channel:
+        yield f"{counters.phases_without_channel} GLONASS phases, since no message gives their frequency channels"
+
+
+def _listed(counts: Counter[int]) -> str:
+    return ", ".join(f"{count} of type {number}" for number, count in sorted(counts.items()))

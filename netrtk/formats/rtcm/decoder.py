@@ -29,14 +29,13 @@ from netrtk.formats.rtcm.msm_decoder import DECODED_MSM, MsmUnpacker, PackedMsm,
 from netrtk.formats.rtcm.times import resolve
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
-from netrtk.gnss.glonass import GlonassEphemeris
 from netrtk.gnss.observations import Observations
-from netrtk.gnss.orbits import Ephemeris
+from netrtk.gnss.orbits import AnyEphemeris
 from netrtk.gnss.satellites import System, is_glonass
 from netrtk.gnss.signals import SIGNAL_COUNT, frequencies_hz
 from netrtk.gnss.time import GpsTime
 
-Decoded = Observations | Ephemeris | GlonassEphemeris | StationDescription | GlonassBiases | LeapSeconds
+Decoded = Observations | AnyEphemeris | StationDescription | GlonassBiases | LeapSeconds
 
 # A set is first sent up to this long before its reference time.
 _EPHEMERIS_LEAD_S = 2 * 3600
@@ -163,8 +162,8 @@ class StreamDecoder:
             self._note_channels(cells.channels)
         return cells
 
-    def _ephemeris(self, number: int, payload: bytes) -> Ephemeris | GlonassEphemeris:
-        ephemeris: Ephemeris | GlonassEphemeris
+    def _ephemeris(self, number: int, payload: bytes) -> AnyEphemeris:
+        ephemeris: AnyEphemeris
         if number == GLONASS_MESSAGE:
             ephemeris = decode_glonass(payload, self.near, self._leap_seconds)
             self._note_channels({ephemeris.satellite: ephemeris.channel})

@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from netrtk.formats.rinex.navigation_reader import is_orbit, qzss_is_healthy
+from netrtk.formats.broadcast import ON_AIR_S, is_healthy, is_orbit
 from netrtk.formats.rtcm.fields import MalformedMessageError, decode_message, encode_message
 from netrtk.formats.rtcm.glonass import encode_glonass
-from netrtk.formats.rtcm.times import DAY_S, WEEK_MS, nearest
+from netrtk.formats.rtcm.times import WEEK_MS, nearest
 from netrtk.gnss.glonass import GlonassEphemeris
-from netrtk.gnss.orbits import Ephemeris
+from netrtk.gnss.orbits import AnyEphemeris, Ephemeris
 from netrtk.gnss.satellites import PER_SYSTEM, System
-from netrtk.gnss.time import BEIDOU_FIRST_GPS_WEEK, GPS_MINUS_BEIDOU_S, WEEK_S, GpsTime
+from netrtk.gnss.time import BEIDOU_FIRST_GPS_WEEK, DAY_S, GPS_MINUS_BEIDOU_S, WEEK_S, GpsTime
 
 # The data field of each value for GPS, BeiDou, QZSS and Galileo.
 _FIELDS = {
@@ -41,8 +41,6 @@ _FIELDS = {
 }
 _ANGLES = ("m0", "omega", "omega0", "i0")
 _IN_SEMICIRCLES = (*_ANGLES, "delta_n", "omega_dot", "i_dot")
-# A set is on the air within this of its reference time.
-_ON_AIR_S = 4 * 3600
 # An Ephemeris keeps no accuracy index, so Galileo's usual 3.12 m is sent. The others' index 0 is their usual one.
 _GALILEO_ACCURACY = 107
 
@@ -94,7 +92,7 @@ def decode_keplerian(number: int, payload: bytes, near: GpsTime | None) -> Ephem
         nearest(1000 * toc_s, WEEK_MS, toe) + kind.lag_s,
         toe + kind.lag_s,
         issue=issue,
-        healthy=qzss_is_healthy(health) if kind.system is System.QZSS else health == 0,
+        healthy=is_healthy(kind.system, health),
         transmitted=None,
         **values,
     )
@@ -106,10 +104,10 @@ def _reference_time(kind: _Kind, week: int, toe_s: int, near: GpsTime | None) ->
         return GpsTime.from_week(week, toe_s)
     toe = GpsTime.from_week(week + kind.week_count * round((near.week - week) / kind.week_count), toe_s)
     across = toe + (WEEK_S if toe_s < WEEK_S / 2 else -WEEK_S)
-    return across if min(toe_s, WEEK_S - toe_s) <= _ON_AIR_S and abs(across - near) < DAY_S else toe
+    return across if min(toe_s, WEEK_S - toe_s) <= ON_AIR_S and abs(across - near) < DAY_S else toe
 
 
-def encode_ephemeris(ephemeris: Ephemeris | GlonassEphemeris, *, fnav: bool = False) -> bytes:
+def encode_ephemeris(ephemeris: AnyEphemeris, *, fnav: bool = False) -> bytes:
     """A whole frame. Galileo goes as 1046, or with `fnav` as 1045. Raises ValueError for a value that does not fit."""
     if isinstance(ephemeris, GlonassEphemeris):
         return encode_glonass(ephemeris)

@@ -1,6 +1,6 @@
 """The codec of the messages that carry no observations, which reads pyrtcm's tables of their fields."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -64,8 +64,13 @@ def encode_message(number: int, values: Values) -> bytes:
 
     A field that repeats takes a sequence, or bytes if it is text, and its counter is filled in.
     """
+    return frame_of_fields(_fields(RTCM_PAYLOADS_GET[str(number)], {**values, "DF002": number}))
+
+
+def frame_of_fields(fields: Iterable[tuple[int, int]]) -> bytes:
+    """From the integer and the width of each field."""
     packed = length = 0
-    for value, bits in _fields(RTCM_PAYLOADS_GET[str(number)], {**values, "DF002": number}):
+    for value, bits in fields:
         packed = packed << bits | value & (1 << bits) - 1
         length += bits
     return frame((packed << -length % 8).to_bytes((length + 7) // 8))

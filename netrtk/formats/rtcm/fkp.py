@@ -4,11 +4,10 @@ Send `encode_gradients` after the master's own messages of an epoch. `netrtk.cor
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from netrtk.formats.rtcm.network_terms import decode_tag, encode_tag
-from netrtk.formats.rtcm.satellite_records import decode_records, encode_records, most_records, record_fits
+from netrtk.formats.rtcm.network_terms import encode_tag
+from netrtk.formats.rtcm.satellite_records import encode_records, most_records, record_fits
 from netrtk.gnss.satellites import PER_SYSTEM, System
 from netrtk.gnss.time import GpsTime
 
@@ -32,13 +31,6 @@ class Gradient(NamedTuple):
     ionospheric_east_ppm: float
 
 
-@dataclass(frozen=True, slots=True)
-class GradientMessage:
-    station_id: int
-    time: GpsTime
-    gradients: tuple[Gradient, ...]
-
-
 def encode_gradients(
     station_id: int, time: GpsTime, gradients: Sequence[Gradient], numbers: Iterable[int] = GRADIENT_MESSAGES
 ) -> bytes:
@@ -51,19 +43,6 @@ def encode_gradients(
         header = {"DF003": station_id, _NAMES[system][0]: encode_tag(system, time, _TAG_STEP_MS)}
         frames += [encode_records(number, header, records[at : at + size]) for at in range(0, len(records), size)]
     return b"".join(frames)
-
-
-def decode_gradients(number: int, payload: bytes, near: GpsTime, leap_seconds: int | None = None) -> GradientMessage:
-    """`near` is the time to within half a day."""
-    system = GRADIENT_MESSAGES[number]
-    (tag, satellite, issue), (header, records) = _NAMES[system], decode_records(number, payload)
-    gradients = tuple(
-        Gradient(system * PER_SYSTEM + each[satellite], each[issue], *(_STEP_PPM * each[n] for n in _SLOPE_FIELDS))
-        for each in records
-        if each[satellite]
-    )
-    time = decode_tag(system, header[tag] * _TAG_STEP_MS, near, leap_seconds)
-    return GradientMessage(header["DF003"], time, gradients)
 
 
 def _record(system: System, gradient: Gradient) -> dict[str, float]:

@@ -2,13 +2,13 @@
 
 from datetime import date
 
-from netrtk.formats.rinex.navigation_glonass import CHANNELS, frame_time, is_glonass_orbit
+from netrtk.formats.broadcast import GLONASS_CHANNELS, glonass_frame_time, is_glonass_orbit
 from netrtk.formats.rtcm.fields import MalformedMessageError, decode_message, encode_message
 from netrtk.formats.rtcm.msm import CHANNEL_ZERO
-from netrtk.formats.rtcm.times import DAY_S, GLONASS_MINUS_UTC_S, resolve
+from netrtk.formats.rtcm.times import GLONASS_MINUS_UTC_S, resolve
 from netrtk.gnss.glonass import GlonassEphemeris
 from netrtk.gnss.satellites import PER_SYSTEM, System
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import DAY_S, GpsTime
 
 GLONASS_MESSAGE = 1020
 
@@ -30,7 +30,7 @@ def decode_glonass(payload: bytes, near: GpsTime, leap_seconds: int | None) -> G
     position_m, velocity_m_s, acceleration_m_s2 = (
         (1e3 * numbers[x], 1e3 * numbers[y], 1e3 * numbers[z]) for x, y, z in _STATE_FIELDS
     )
-    if not (slot and channel in CHANNELS and toe_s <= DAY_S and is_glonass_orbit(position_m)):
+    if not (slot and channel in GLONASS_CHANNELS and toe_s <= DAY_S and is_glonass_orbit(position_m)):
         raise MalformedMessageError("the values are not those of an orbit")
     toe = resolve(System.GLONASS, 1000 * toe_s, near, leap_seconds)
     hours, frames = divmod(int(numbers["DF107"]), 128)
@@ -45,7 +45,7 @@ def decode_glonass(payload: bytes, near: GpsTime, leap_seconds: int | None) -> G
         clock_rate=numbers["DF121"] * _CLOCK_RATE_STEP,
         healthy=not numbers["DF108"],
         age_days=int(numbers["DF126"]),
-        transmitted=frame_time(toe, 3600 * hours + _FRAME_S * frames - toe_s),
+        transmitted=glonass_frame_time(toe, 3600 * hours + _FRAME_S * frames - toe_s),
     )
 
 

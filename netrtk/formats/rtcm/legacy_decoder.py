@@ -6,7 +6,7 @@ import numpy as np
 from pyrtcm import RTCM_DATA_FIELDS
 from pyrtcm.rtcmtypes_get import RTCM_PAYLOADS_GET
 
-from netrtk.formats.rinex.navigation_glonass import CHANNELS
+from netrtk.formats.broadcast import GLONASS_CHANNELS
 from netrtk.formats.rtcm.cells import Cells, Column, lock_bounds_ms
 from netrtk.formats.rtcm.fields import BitReader
 from netrtk.formats.rtcm.legacy import LOCK_STEPS_S, MODULUS_M
@@ -39,7 +39,7 @@ def decode_legacy(system: System, number: int, payload: bytes) -> Cells:
     reader.take(_HEADER_BITS[system] - _COUNT_BITS - _SMOOTHING_BITS)
     fields = list(_unpacker(system, number, reader.take(_COUNT_BITS))(payload))
     channels = fields.pop(2) - CHANNEL_ZERO if system is System.GLONASS else np.full(len(fields[0]), np.nan)
-    channels[channels >= CHANNELS.stop] = np.nan
+    channels[channels >= GLONASS_CHANNELS.stop] = np.nan
     ids, indicator, part_m, excess_m, lock, moduli, strength_dbhz, *second = fields
     satellites, code_m = _satellites(system, ids.astype(np.int64)), part_m + moduli * MODULUS_M[system]
     signals = [_L1_SIGNALS[indicator.astype(np.intp)]]

@@ -4,14 +4,14 @@ import numpy as np
 
 from netrtk.formats.rtcm import times
 from netrtk.formats.rtcm.fields import MalformedMessageError
-from netrtk.formats.rtcm.times import DAY_MS, DAY_S, WEEK_MS, resolve
+from netrtk.formats.rtcm.times import DAY_MS, WEEK_MS, resolve
 from netrtk.gnss.arrays import Floats
 from netrtk.gnss.frames import to_geodetic
 from netrtk.gnss.orbits import AnyEphemeris, Ephemeris
 from netrtk.gnss.ranges import Sight, Sites
 from netrtk.gnss.satellites import System
 from netrtk.gnss.tides import solid_tide_m
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import DAY_S, GpsTime
 from netrtk.gnss.troposphere import Troposphere
 
 # The standard has network messages for these alone, and for their bands 1 and 2.

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from netrtk.errors import InputError
 from netrtk.formats.rtcm.announcements import DATE_MESSAGE, decode_date
 from netrtk.formats.rtcm.cells import OBSERVATION_MESSAGES, Header, decode_header
 from netrtk.formats.rtcm.counters import Counters
@@ -13,6 +12,7 @@ from netrtk.formats.rtcm.ephemerides import DATED_MESSAGES, decode_keplerian
 from netrtk.formats.rtcm.fields import MalformedMessageError
 from netrtk.formats.rtcm.framing import Framer, message_number
 from netrtk.formats.rtcm.times import resolve
+from netrtk.formats.text import unreadable
 from netrtk.gnss.satellites import System
 from netrtk.gnss.time import GpsTime
 
@@ -31,12 +31,12 @@ class Recording:
         self.progress = 0.0  # the share of the file that has been read
 
     def holds_frames(self) -> bool:
-        return any(number for number, _ in self._messages())
+        return any(number for number, _ in self.messages())
 
     def own_date(self) -> GpsTime | None:
         """A time near the start, from message 1013 or Galileo's and BeiDou's weeks. GPS's repeat every 19.6 years."""
         votes: list[GpsTime] = []
-        for number, payload in self._messages():
+        for number, payload in self.messages():
             with suppress(MalformedMessageError):
                 if number == DATE_MESSAGE and (sent := decode_date(payload)[0]):
                     return sent
@@ -48,7 +48,7 @@ class Recording:
 
     def start(self, near: GpsTime) -> GpsTime:
         """The first time of week, placed within half a week of `near`. With it, opening GLONASS tags get their day."""
-        for _, (number, payload) in zip(range(_OPENING_FRAMES), self._messages(), strict=False):
+        for _, (number, payload) in zip(range(_OPENING_FRAMES), self.messages(), strict=False):
             if (header := _header(number, payload)) and header.system is not System.GLONASS:
                 return resolve(header.system, header.tag_ms, near, None)
         return near
@@ -58,7 +58,8 @@ class Recording:
             yield from decoder.feed(piece)
         yield from decoder.flush()
 
-    def _messages(self) -> Iterator[tuple[int, bytes]]:
+    def messages(self) -> Iterator[tuple[int, bytes]]:
+        """The number and the payload of each good frame."""
         framer = Framer(Counters())
         return ((message_number(payload), payload) for piece in self._pieces() for payload in framer.feed(piece))
 
@@ -70,7 +71,7 @@ class Recording:
                     self.progress = file.tell() / max(size, file.tell())
                     yield piece
         except OSError as error:
-            raise InputError(f"{self.path} cannot be read ({error.strerror}). Check its permissions.") from error
+            raise unreadable(self.path, error) from error
 
 
 def _header(number: int, payload: bytes) -> Header | None:

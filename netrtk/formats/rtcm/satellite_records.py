@@ -10,10 +10,9 @@ from functools import cache
 from pyrtcm import RTCM_DATA_FIELDS
 from pyrtcm.rtcmtypes_get import RTCM_PAYLOADS_GET
 
-from netrtk.formats.rtcm.fields import BitReader
-from netrtk.formats.rtcm.frames import frame
+from netrtk.formats.rtcm.fields import BitReader, frame_of_fields
 
-Counts = Mapping[str, int]
+_Counts = Mapping[str, int]
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,22 +57,19 @@ def most_records(number: int) -> int:
     return (1 << _field(_layout(number)[1]).bits) - 1
 
 
-def encode_records(number: int, header: Counts, records: Sequence[Mapping[str, float]] = ()) -> bytes:
+def encode_records(number: int, header: _Counts, records: Sequence[Mapping[str, float]] = ()) -> bytes:
     """A whole frame. Names that the message lacks are ignored; a count that does not fit raises ValueError."""
     header_fields, counter, record_fields = _layout(number)
     header = {**header, "DF002": number, counter: len(records)}
     counts: list[tuple[_Field, float]] = [(field, header[field.name]) for field in header_fields]
     counts += [(field, record[field.name]) for record in records for field in record_fields]
-    packed = length = 0
     for field, count in counts:
         if not field.holds(count):
             raise ValueError(f"{count} does not fit in {field.name} ({RTCM_DATA_FIELDS[field.name][3]})")
-        packed = packed << field.bits | int(count) & (1 << field.bits) - 1
-        length += field.bits
-    return frame((packed << -length % 8).to_bytes((length + 7) // 8))
+    return frame_of_fields((int(count), field.bits) for field, count in counts)
 
 
-def decode_records(number: int, payload: bytes) -> tuple[Counts, list[Counts]]:
+def decode_records(number: int, payload: bytes) -> tuple[_Counts, list[_Counts]]:
     """The header and the records, less any with a count that is out of range."""
     (header_fields, counter, record_fields), reader = _layout(number), BitReader(payload)
     header = {field.name: field.read(reader) for field in header_fields}

@@ -3,13 +3,14 @@
 from functools import lru_cache
 
 from netrtk.gnss.satellites import System
-from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, SECOND_NS, WEEK_S, GpsTime
+from netrtk.gnss.time import DAY_S, GPS_MINUS_BEIDOU_S, SECOND_NS, WEEK_S, GpsTime, from_utc
 
 MILLISECOND_NS = 1_000_000
-DAY_S = 86_400
 DAY_MS, WEEK_MS = 1000 * DAY_S, 1000 * WEEK_S
 GLONASS_MINUS_UTC_S = 3 * 3600
 GPS_ORIGIN_MJD = 44_244
+# Every station asks for the same instant.
+_from_utc = lru_cache(maxsize=16)(from_utc)
 
 
 def nearest(of_period_ms: int, period_ms: int, near: GpsTime) -> GpsTime:
@@ -24,12 +25,6 @@ def resolve(system: System, tag_ms: int, near: GpsTime, leap_seconds: int | None
         return nearest(tag_ms + (1000 * GPS_MINUS_BEIDOU_S if system is System.BEIDOU else 0), WEEK_MS, near)
     utc = nearest(tag_ms - 1000 * GLONASS_MINUS_UTC_S, DAY_MS, near)
     return _from_utc(utc) if leap_seconds is None else utc + leap_seconds
-
-
-@lru_cache(maxsize=16)
-def _from_utc(utc: GpsTime) -> GpsTime:
-    """Every station asks for the same instant."""
-    return utc + (utc + utc.leap_seconds).leap_seconds
 
 
 def on_own_scale_ms(system: System, time: GpsTime) -> int:

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from netrtk.formats.rtcm.announcements import LeapSeconds, StationDescription
+from netrtk.formats.rtcm.announcements import LeapSeconds, StationDescription, decode_date
 from netrtk.formats.rtcm.decoder import StreamDecoder
 from netrtk.formats.rtcm.fields import encode_message
 from netrtk.formats.rtcm.stream import StreamEncoder
@@ -214,3 +214,9 @@ def test_a_computed_station_names_the_physical_one_and_another_id_starts_afresh(
 
 def test_a_position_of_zeros_is_no_position():
     assert decode(encode_message(1005, {}), START)[0][0].reference_point_m is None
+
+
+def test_a_date_without_leap_seconds_counts_the_one_that_has_just_passed():
+    new_year_2017_mjd, not_given = 57_754, 255
+    message = encode_message(1013, {"DF051": new_year_2017_mjd, "DF052": 5, "DF054": not_given})
+    assert decode_date(message[3:-3]) == (GpsTime.from_calendar(2017, 1, 1, 0, 0, 5 + 18), None)

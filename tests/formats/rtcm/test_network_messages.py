@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from netrtk.formats.rtcm.fields import MalformedMessageError
-from netrtk.formats.rtcm.fkp import Gradient, decode_gradients, encode_gradients
+from netrtk.formats.rtcm.fkp import Gradient, encode_gradients
 from netrtk.formats.rtcm.mac import (
     AmbiguityStatus,
     Difference,
@@ -98,10 +98,6 @@ def test_gradients_decode_to_what_was_put_in_less_those_that_do_not_fit():
     assert (1035, 12, round(OF_GLONASS_DAY_S)) == (glonass.DF002, glonass.DF003, glonass.DF241)
     assert records(gps, 6, 9, 71, 242, 243, 244, 245) == [pytest.approx([5, 77, *slopes])]
     assert records(glonass, 35, 38, 392, 242, 243, 244, 245) == [pytest.approx([21, 77, *slopes])]
-    for message, gradient in zip((gps, glonass), sent, strict=True):
-        ours = decode_gradients(message.DF002, message.payload, TIME + 3600)
-        assert (ours.station_id, ours.time) == (12, TIME.rounded(1))
-        assert [tuple(each) for each in ours.gradients] == [pytest.approx(tuple(gradient))]
 
 
 def test_a_cut_message_or_an_impossible_time_is_malformed_and_an_invalid_value_is_dropped():
