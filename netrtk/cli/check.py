@@ -15,6 +15,7 @@ from netrtk.analysis.report.numbers import to_json
 from netrtk.cli.messages import progress_bar
 from netrtk.cli.spans import parse_day
 from netrtk.errors import InputError
+from netrtk.sources.folder import scan_folder
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ log = logging.getLogger(__name__)
 def check(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="RINEX observation files or RTCM 3 recordings.", show_default=False),
+        typer.Argument(metavar="FILE...", help="RINEX observations, RTCM 3, or folders of them.", show_default=False),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list in place of the tables.")] = False,
     output: Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Also write a report.")] = None,
@@ -32,6 +33,7 @@ def check(
 ) -> None:
     """Summarise each file's span, signals, gaps, slips, multipath and strength."""
     noon = None if day is None else parse_day("--date", day)
+    files = [file for path in files for file in _files_in(path)]
     if output:
         check_folder(output)
         if any(file.resolve().parent == output.resolve() for file in files):
@@ -51,6 +53,14 @@ def check(
         for error in errors:
             log.error("%s", error)
         raise typer.Exit(1)
+
+
+def _files_in(path: Path) -> list[Path]:
+    """A folder with nothing to check stands for itself, and so gets its error."""
+    if not path.is_dir():
+        return [path]
+    folder = scan_folder(path)
+    return sorted({*(file.path for file in folder.observations), *folder.unusable, *path.glob("*.rtcm3")}) or [path]
 
 
 def _show(progress: Progress, task: TaskID, done: int, share: float) -> None:

@@ -84,11 +84,15 @@ def test_a_real_recording_has_the_messages_that_pyrtcm_finds_and_no_invented_dat
     assert checked(path, "--date", "2021-01-07")[0]["start"].startswith("2021-01-07")
 
 
+def test_a_folder_stands_for_its_observation_files(folder):
+    assert checked(folder) == checked(folder / "S001.rnx", folder / "S002.rnx")
+
+
 def test_bad_files_do_not_hide_the_others(folder, tmp_path):
     whole = gzip.compress((folder / "S002.rnx").read_bytes())
     (cut := tmp_path / "cut.gz").write_bytes(whole[: len(whole) // 2])
     (empty := tmp_path / "=empty").touch()
-    files = tmp_path / "none", empty, folder, folder / "broadcast.nav", cut, folder / "S002.rnx"
+    files = tmp_path / "none", empty, folder / "truth", folder / "broadcast.nav", cut, folder / "S002.rnx"
     done = netrtk("check", *files, "-o", tmp_path / "report")
     assert done.exit_code == 1 and "60 epochs at 5 s" in done.stdout and "Multipath (m)" in done.stdout
     items = strict_json((tmp_path / "report" / "report.json").read_text())["files"]
