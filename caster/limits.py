@@ -1,4 +1,4 @@
-"""What a caster puts up with. docs/service.md has the table."""
+"""What a caster puts up with. docs/deployment.md has the table."""
 
 import sys
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""The tables of docs/positioning.md: `python -m tests.positioning_accuracy [SET ...]`."""
+"""The table of positioning in docs/accuracy.md: `python -m tests.positioning_accuracy [SET ...]`."""
 
 import logging
 import sys

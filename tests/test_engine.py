@@ -1,8 +1,6 @@
 import json
-import re
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ from netrtk import Engine, InputError
 from netrtk.corrections.vrs import VirtualStation
 from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.observations import Epoch
-from netrtk.simulation.folder import write_folder
 from netrtk.simulation.simulation import Simulation
 from tests.simulated import SMALL
 
@@ -124,11 +121,3 @@ def test_a_document_that_cannot_be_used_is_reported_and_skipped(change, caplog):
     engine, _ = started()
     engine.resume_covariances({"north": VERSION_1 | change})
     assert "'north' cannot be used" in caplog.text and engine.saved_covariances() == started()[0].saved_covariances()
-
-
-def test_the_example_of_the_manual_runs(tmp_path, monkeypatch, capsys):
-    example = re.search(r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs" / "api.md").read_text(), re.S)[1]
-    write_folder(replace(SMALL, duration_s=120), tmp_path / "sim")
-    monkeypatch.chdir(tmp_path)
-    exec(example, {})
-    assert re.search(r"^G\d\d +-?\d\.\d{3} m \+- 0\.0\d\d", capsys.readouterr().out, re.M)

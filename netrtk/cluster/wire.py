@@ -1,4 +1,4 @@
-"""Messages as bytes: a JSON header and named arrays, in pieces that a broker takes. See docs/deployment.md."""
+"""Messages as bytes: a JSON header and named arrays, in pieces that a broker takes. See docs/architecture.md."""
 
 import struct
 import zlib

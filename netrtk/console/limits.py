@@ -1,4 +1,4 @@
-"""What the console puts up with. docs/service.md has the table."""
+"""What the console puts up with. docs/deployment.md has the table."""
 
 import asyncio
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The figures of docs/monitoring.md. Run with `pytest -s`."""
+"""The figures of docs/accuracy.md and docs/speed.md. Run with `pytest -s`."""
 
 import numpy as np
 import pytest

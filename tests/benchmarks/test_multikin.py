@@ -1,4 +1,4 @@
-"""The figures of docs/classic-methods.md on triangle voting. Run with `pytest -s`."""
+"""The figures of docs/accuracy.md on triangle voting. Run with `pytest -s`."""
 
 import numpy as np
 

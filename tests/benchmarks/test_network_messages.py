@@ -1,4 +1,4 @@
-"""The table of docs/network-messages.md. Run with -s to see it."""
+"""The table of docs/accuracy.md. Run with -s to see it."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The figures of docs/classic-methods.md on rapid static sessions. Run with `pytest -s`."""
+"""The figures of docs/accuracy.md on rapid static sessions. Run with `pytest -s`."""
 
 import time
 
