@@ -11,17 +11,16 @@ from netrtk.errors import InputError
 from netrtk.formats.rinex.arcs import Arcs
 from netrtk.formats.rinex.navigation_reader import read_navigation
 from netrtk.formats.rinex.observation_reader import ObservationFile
-from netrtk.formats.station_list import read_station_list
 from netrtk.gnss.antennas import Antennas
 from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.observations import Observations
 from netrtk.positioning.rover import Equipment
-from netrtk.sources.archive_files import hour_folders
 from netrtk.sources.calibrations import read_calibrations
 from netrtk.sources.folder import Folder, scan_folder
+from netrtk.sources.folder_network import open_folder
 from netrtk.sources.mac_recording import open_mac_recording
-from netrtk.sources.names import find_stations, group_by_station
-from netrtk.sources.network import Network, is_configuration, open_network
+from netrtk.sources.names import find_stations, group_by_station, no_such_station
+from netrtk.sources.network import Network, is_archive, open_network
 from netrtk.sources.stations import antenna_of
 
 log = logging.getLogger(__name__)
@@ -41,12 +40,10 @@ class Inputs:
         self.path, self._is_mac = path, path.suffix.lower() == ".rtcm3" and not path.is_dir()
         if navigation and not self._is_mac:
             raise InputError(f"--navigation is for a recorded MAC stream. Put the navigation files into {path}.")
-        self._is_folder = not (self._is_mac or is_configuration(path) or hour_folders(path))
+        self._is_folder = not (self._is_mac or is_archive(path))
         self._folder = scan_folder(path) if self._is_folder else Folder()
         self._navigation, self._antex = [*self._folder.navigation, *navigation], [*self._folder.antex, *antex]
-        rows = read_station_list(self._folder.station_list) if self._folder.station_list else []
-        self._listed = {row.name: row for row in rows}
-        self._groups = group_by_station(self._folder.observations, self._listed)
+        self._listed, self._groups = self._folder.listed, self._folder.groups
         self._leaving: list[str] = []
 
     def rovers(self, wanted: Sequence[str], static: bool) -> list[RecordedRover]:
@@ -58,6 +55,8 @@ class Inputs:
         return rovers
 
     def network(self, exclude: Sequence[str] = ()) -> Network:
+        if self._is_folder:
+            return open_folder(self.path, self._folder, [*exclude, *self._leaving])
         if not self._is_mac:
             return open_network(self.path, [*exclude, *self._leaving])
         if exclude:
@@ -101,8 +100,7 @@ class Inputs:
         network = open_network(self.path)
         station = next((s for s in network.stations if s.name.upper() == text.strip().upper()), None)
         if station is None:
-            names = ", ".join(sorted(s.name for s in network.stations))
-            raise InputError(f"There is no station {text!r}. The stations are {names}.")
+            raise no_such_station(text, (s.name for s in network.stations))
         self._leaving.append(name := station.name)
         equipment = Equipment(station.antenna, station.antenna_offset_m, static)
         return RecordedRover(name, equipment, lambda: (o for e in network.epochs() if (o := e.observations.get(name))))

@@ -1,1 +1,1 @@
-"""A NETWORK: its stations, and its recorded epochs in time order."""
+"""A NETWORK: its configuration, its stations, and its recorded epochs in time order."""

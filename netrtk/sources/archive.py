@@ -18,6 +18,7 @@ from netrtk.sources.assembly import LATEST_S
 from netrtk.sources.entries import InForce, Opening
 from netrtk.sources.holdings import RollingEphemerides
 from netrtk.sources.intake import Intake, Step
+from netrtk.sources.names import no_such_station
 from netrtk.sources.overrides import setup_of
 
 # A station with more setups than this is on the move.
@@ -121,7 +122,7 @@ def _without(exclude: Sequence[str], setups: list[Station], path: Path) -> list[
     if not names:
         raise InputError(f"{path} holds no station with a position yet. Let the service run, and check its log.")
     if unknown := [name for name in exclude if name.strip().upper() not in names]:
-        raise InputError(f"There is no station {unknown[0]!r}. The stations are {', '.join(sorted(names.values()))}.")
+        raise no_such_station(unknown[0], names.values())
     excluded = {name.strip().upper() for name in exclude}
     if excluded == names.keys():
         raise InputError(f"Every station of {path} is excluded. Keep at least one.")

@@ -1,6 +1,7 @@
 """The rover's side of MAC: each auxiliary's observations, rebuilt from the master's and the differences."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,6 +54,13 @@ class IssuedOrbits:
         return Sky.of(self._orbits, time)
 
 
+class _Parts(NamedTuple):
+    geometric_m: float
+    ionospheric_m: float
+    issue: int
+    since_ns: int  # when the ambiguity level began
+
+
 @dataclass(slots=True)
 class _Heard:
     """The latest parts of one satellite at one auxiliary, on one ambiguity level."""
@@ -62,12 +70,12 @@ class _Heard:
     geometric: tuple[GpsTime, float, int] | None = None  # with its issue of data
     ionospheric: tuple[GpsTime, float] | None = None
 
-    def at(self, time: GpsTime) -> tuple[float, float, int, int] | None:
+    def at(self, time: GpsTime) -> _Parts | None:
         if not (self.geometric and self.ionospheric):
             return None
         if max(abs(time - self.geometric[0]), abs(time - self.ionospheric[0])) > _OLDEST_S:
             return None
-        return self.geometric[1], self.ionospheric[1], self.geometric[2], self.since.ns
+        return _Parts(self.geometric[1], self.ionospheric[1], self.geometric[2], self.since.ns)
 
 
 class Auxiliaries:
@@ -105,7 +113,7 @@ class Auxiliaries:
             {satellite: parts for satellite, heard in self._heard.get(number, {}).items() if (parts := heard.at(time))}
             for number in self.stations
         ]
-        issues = {satellite: parts[2] for own in current for satellite, parts in own.items()}
+        issues = {satellite: parts.issue for own in current for satellite, parts in own.items()}
         sky = self._orbits.sky(issues, observations.time)
         columns, known = find(observations.satellites, sky.satellites)
         known &= np.isin(bands_of(observations.signals), (1, 2)) & np.isfinite(observations.frequency_hz)
@@ -116,7 +124,7 @@ class Auxiliaries:
         moves = zip(self.stations.values(), current, *self._moves(source, sky, columns), strict=True)
         rebuilt = {}
         for station, own, moved_m, rate_m_s in moves:
-            own = {satellite: parts for satellite, parts in own.items() if parts[2] == issues[satellite]}
+            own = {satellite: parts for satellite, parts in own.items() if parts.issue == issues[satellite]}
             if len((there := _shifted(source, own, moved_m, rate_m_s, first_hz)).satellites):
                 rebuilt[station.name] = there
         return rebuilt
@@ -144,14 +152,10 @@ def _amended(heard: _Heard | None, difference: Difference, time: GpsTime) -> _He
 
 
 def _shifted(
-    source: Observations,
-    parts: dict[int, tuple[float, float, int, int]],
-    moved_m: Floats,
-    rate_m_s: Floats,
-    first_hz: Floats,
+    source: Observations, parts: dict[int, _Parts], moved_m: Floats, rate_m_s: Floats, first_hz: Floats
 ) -> Observations:
     """The rows that have differences. A correction is range less phase, and the ionosphere delays a code."""
-    rows = [parts.get(satellite, (np.nan, np.nan, 0, 0)) for satellite in source.satellites.tolist()]
+    rows = [parts.get(satellite, _Parts(np.nan, np.nan, 0, 0)) for satellite in source.satellites.tolist()]
     geometric_m, ionospheric_m, _, since_ns = map(np.array, zip(*rows, strict=True))
     delay_m, per_metre = ionospheric_m * (first_hz / source.frequency_hz) ** 2, source.frequency_hz / SPEED_OF_LIGHT_M_S
     return replace(

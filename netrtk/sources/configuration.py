@@ -15,11 +15,20 @@ from netrtk.errors import InputError
 from netrtk.formats.text import decoded, read_small
 from netrtk.sources.frame_settings import FrameSettings
 from netrtk.sources.mountpoint_settings import GridSettings, MountpointSettings, PushSettings
-from netrtk.sources.settings import VERSION, CasterSettings, KeepDays, Settings, StationSettings, StreamSettings
+from netrtk.sources.settings import (
+    VERSION,
+    CasterSettings,
+    ClusterSettings,
+    KeepDays,
+    Settings,
+    StationSettings,
+    StreamSettings,
+)
 
 _VARIABLE = re.compile(r"\$\$\{|\$\{(?P<name>[A-Za-z_]\w*)\}|\$\{")
 _TABLES: dict[str, type[BaseModel]] = {
     "caster": CasterSettings,
+    "cluster": ClusterSettings,
     "keep_days": KeepDays,
     "stations": StationSettings,
     "ephemeris_streams": StreamSettings,

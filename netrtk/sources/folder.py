@@ -3,6 +3,7 @@
 import logging
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -15,7 +16,9 @@ from netrtk.formats.rinex.header_reader import VERSION_LABEL
 from netrtk.formats.rinex.navigation_reader import NAVIGATION_TYPES
 from netrtk.formats.rinex.observation_reader import ObservationFile
 from netrtk.formats.sinex import SINEX_START
+from netrtk.formats.station_list import ListedStation, read_station_list
 from netrtk.formats.station_table import is_station_table
+from netrtk.sources.names import Groups, group_by_station
 
 STATION_LIST = "stations.csv"
 # A file with such a name is meant to be read, so it is not passed over in silence.
@@ -27,7 +30,7 @@ _TABLE_ENDINGS = (".csv", ".txt", ".tsv")
 log = logging.getLogger(__name__)
 
 
-@dataclass(slots=True)
+@dataclass
 class Folder:
     observations: list[ObservationFile] = field(default_factory=list)
     navigation: list[Path] = field(default_factory=list)
@@ -41,6 +44,16 @@ class Folder:
         """stations.csv goes first, since that is what a survey leaves to replace any other."""
         named = sorted(self.station_lists, key=lambda path: path.name.lower() != STATION_LIST)
         return next(iter(named or self.sinex), None)
+
+    @cached_property
+    def listed(self) -> dict[str, ListedStation]:
+        """The rows of the station list, by name."""
+        return {row.name: row for row in read_station_list(self.station_list)} if self.station_list else {}
+
+    @cached_property
+    def groups(self) -> Groups:
+        """The observation files of each station."""
+        return group_by_station(self.observations, self.listed)
 
 
 def scan_folder(path: Path) -> Folder:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from netrtk.formats.rtcm.decoder import Decoded, StreamDecoder
 from netrtk.gnss.antennas import Calibration
+from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.glonass import GlonassEphemeris
 from netrtk.gnss.observations import Epoch, Observations
 from netrtk.gnss.orbits import AnyEphemeris, Ephemeris
@@ -50,7 +51,7 @@ class Intake:
         self._channels: dict[int, int] = {}  # GLONASS's, by satellite, from any stream or file
         self._channel_toes: dict[int, GpsTime] = {}
         self._ephemerides = RollingEphemerides()
-        self._new_ephemerides = RollingEphemerides()
+        self._new_ephemerides = Ephemerides()
         self._new_calibrations: dict[str, Calibration] = {}
 
     def take(self, entry: Entry, now_s: float) -> list[Step]:
@@ -126,6 +127,6 @@ class Intake:
         steps = []
         for release in releases:
             news = tuple(self._new_ephemerides), tuple(self._new_calibrations.values())
-            self._new_ephemerides, self._new_calibrations = RollingEphemerides(), {}
+            self._new_ephemerides, self._new_calibrations = Ephemerides(), {}
             steps.append(Step(release.epoch, release.arrived_s, release.restarts, self.in_force, *news))
         return steps

@@ -19,14 +19,14 @@ from netrtk.gnss.station import NO_BIASES, Station, Vector
 from netrtk.gnss.time import GpsTime
 from netrtk.sources.entries import STREAM_NAME, Break, Data, Entry, InForce, Opening
 
-VERSION = 1
+_VERSION = 1
 JOURNAL = "journal.jsonl"
 HOUR_FORMAT = "%Y-%m-%dT%H"
 HOUR_NAME = re.compile(r"\d{4}-\d\d-\d\dT\d\d")
 
 _TIMES = ("toc", "toe", "transmitted")
 
-Document = dict[str, Any]
+_Document = dict[str, Any]
 
 
 def raw_name(stream: str) -> str:
@@ -54,7 +54,7 @@ def _encoded(entry: Entry, offset: int) -> list[Any]:
         case Break():
             return ["break", entry.stream]
         case Opening():
-            return ["opening", {"version": VERSION, **_document(entry)}]
+            return ["opening", {"version": _VERSION, **_document(entry)}]
         case InForce():
             return ["station", entry.stream, entry.station and _document(entry.station)]
         case Ephemeris() | GlonassEphemeris():
@@ -64,7 +64,7 @@ def _encoded(entry: Entry, offset: int) -> list[Any]:
             return ["calibration", entry.name, patterns]
 
 
-def _document(item: Opening | Station | AnyEphemeris | Pattern) -> Document:
+def _document(item: Opening | Station | AnyEphemeris | Pattern) -> _Document:
     return {field.name: _plain(getattr(item, field.name)) for field in fields(item)}
 
 
@@ -92,22 +92,22 @@ def _decoded(kind: str, values: list[Any], read: Callable[[str, int, int], bytes
     raise ValueError(kind)
 
 
-def _opening(document: Document) -> Opening:
-    if document["version"] != VERSION:
-        raise InputError(f"has format version {document['version']!r}, and this release reads {VERSION}")
+def _opening(document: _Document) -> Opening:
+    if document["version"] != _VERSION:
+        raise InputError(f"has format version {document['version']!r}, and this release reads {_VERSION}")
     leap_seconds = None if document["leap_seconds"] is None else int(document["leap_seconds"])
     clock, wait_s = GpsTime(int(document["clock"])), _number(document["wait_s"])
     return Opening(str(document["run"]), clock, wait_s, leap_seconds, _time(document["date"]))
 
 
-def _station(name: str, document: Document) -> Station:
+def _station(name: str, document: _Document) -> Station:
     marker_m, offset_m = _vector(document["marker_m"]), _vector(document["antenna_offset_m"])
     a, b, c, d = (None if bias_m is None else _number(bias_m) for bias_m in document.get("glonass_biases_m", NO_BIASES))
     return Station(name, marker_m, str(document["antenna"]), offset_m, str(document["receiver"]), (a, b, c, d))
 
 
-def _ephemeris(document: Document) -> Ephemeris:
-    values: Document = {name: _time(document.pop(name)) for name in _TIMES}
+def _ephemeris(document: _Document) -> Ephemeris:
+    values: _Document = {name: _time(document.pop(name)) for name in _TIMES}
     if None in (values["toc"], values["toe"]):
         raise ValueError("no reference time")
     values["satellite"] = satellite_number(document.pop("satellite"))
@@ -116,7 +116,7 @@ def _ephemeris(document: Document) -> Ephemeris:
     return Ephemeris(**values)
 
 
-def _glonass_ephemeris(document: Document) -> GlonassEphemeris:
+def _glonass_ephemeris(document: _Document) -> GlonassEphemeris:
     ephemeris = GlonassEphemeris(
         satellite_number(document["satellite"]),
         GpsTime(int(document["toe"])),
@@ -135,7 +135,7 @@ def _glonass_ephemeris(document: Document) -> GlonassEphemeris:
     return ephemeris
 
 
-def _pattern(document: Document) -> Pattern:
+def _pattern(document: _Document) -> Pattern:
     variation_m = np.array(document["variation_m"], float)
     if variation_m.ndim != 2 or min(variation_m.shape) < 2:
         raise ValueError("no grid")

@@ -53,7 +53,7 @@ def open_mac_recording(
     ephemerides = Ephemerides(ephemeris for file in navigation for ephemeris in read_navigation(file))
     if not (near := near or recording.own_date() or _date_of(ephemerides)):
         raise InputError(
-            f"{path} does not say in which week it was recorded. Give its date, or that day's ephemerides."
+            f"{path} does not say in which week it was recorded. Give a navigation file of that day alone."
         )
     return _MacNetwork(recording, recording.start(near), ephemerides, Antennas(read_calibrations(antex).values()))
 

@@ -86,16 +86,16 @@ def _optional(numbers: list[int]) -> list[int]:
     return numbers
 
 
-Interval = Annotated[int, Field(ge=1, le=3600)]
-Latitude = Annotated[float, Field(ge=-90, le=90)]
-Longitude = Annotated[float, Field(ge=-180, le=360)]
+_Interval = Annotated[int, Field(ge=1, le=3600)]
+_Latitude = Annotated[float, Field(ge=-90, le=90)]
+_Longitude = Annotated[float, Field(ge=-180, le=360)]
 
 
 class GridSettings(Table):
-    south: Latitude
-    north: Latitude
-    west: Longitude
-    east: Longitude
+    south: _Latitude
+    north: _Latitude
+    west: _Longitude
+    east: _Longitude
     spacing_km: Annotated[float, Field(ge=0.1, le=200)]
     height: Annotated[float, Field(ge=-1000, le=12_000)] | None = None
 
@@ -139,11 +139,11 @@ class MountpointSettings(Table):
     signals: Annotated[Texts, AfterValidator(_signals)] = Field(default=[])
     carriers: Annotated[int, Field(ge=1, le=3)] | None = None
     omit: Annotated[list[int], AfterValidator(_optional)] = Field(default=[])
-    interval_s: Interval | None = None
-    station_interval_s: Interval = 10
-    network_interval_s: Interval = 5
-    date_interval_s: Interval | None = None
-    ephemeris_interval_s: Interval | None = None
+    interval_s: _Interval | None = None
+    station_interval_s: _Interval = 10
+    network_interval_s: _Interval = 5
+    date_interval_s: _Interval | None = None
+    ephemeris_interval_s: _Interval | None = None
     frame: Text | None = None
     # A move costs the rover its fix, while a baseline of this length costs it little accuracy.
     move_km: Annotated[float, Field(ge=0.1, le=100)] = 5.0

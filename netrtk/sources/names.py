@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from netrtk.errors import InputError
 from netrtk.formats.rinex.observation_reader import ObservationFile
@@ -39,9 +39,13 @@ def find_stations(wanted: Sequence[str], groups: Groups, without_files: Collecti
         if len(matches) > 1:
             raise InputError(f"{name!r} could be any of the stations {', '.join(sorted(matches))}. Name one of them.")
         if not matches and key not in {known.upper() for known in without_files}:
-            raise InputError(f"There is no station {name!r}. The stations are {', '.join(sorted(groups))}.")
+            raise no_such_station(name, groups)
         found.update(matches)
     return found
+
+
+def no_such_station(name: str, known: Iterable[str]) -> InputError:
+    return InputError(f"There is no station {name!r}. The stations are {', '.join(sorted(known))}.")
 
 
 def _marker(file: ObservationFile) -> str:

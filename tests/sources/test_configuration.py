@@ -21,6 +21,7 @@ def prepared(tmp_path, text, version="version = 1\n"):
     ("text", "message"),
     [
         ("sate = 'x'", "sate is not a key. Did you mean state?"),
+        ("[cluster]\nbrokers = 'nats://a'\nregoin = 'x'", "cluster.regoin is not a key. Did you mean region?"),
         ("[caster]\nstate = 'x'", "caster.state is not a key. Move it above"),
         ("[caster]\nport = '2101'", "caster.port must be a whole number"),
         ("[caster]\nport = 70000", "caster.port should be less than or equal to 65535"),

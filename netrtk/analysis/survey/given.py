@@ -6,13 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from netrtk.errors import InputError
-from netrtk.formats.station_list import ListedStation, read_station_list
 from netrtk.gnss.station import Station
-from netrtk.sources.archive_files import hour_folders
 from netrtk.sources.configuration import read_settings
 from netrtk.sources.folder import Folder, scan_folder
-from netrtk.sources.names import find_stations, group_by_station
-from netrtk.sources.network import is_configuration
+from netrtk.sources.names import find_stations
+from netrtk.sources.network import is_archive, is_configuration
 
 
 class Given:
@@ -20,13 +18,13 @@ class Given:
 
     def __init__(self, path: Path, stations: Sequence[Station]) -> None:
         self._names = [station.name for station in stations]
-        self.is_archive = is_configuration(path) or bool(hour_folders(path))
+        self.is_archive = is_archive(path)
         with _without_warnings():
             folder = Folder() if self.is_archive else scan_folder(path)
-            self.rows: list[ListedStation] = read_station_list(folder.station_list) if folder.station_list else []
-        frames = [read_settings(path).frame] if is_configuration(path) else [row.frame for row in self.rows]
+            self.rows = folder.listed  # by name
+        frames = [read_settings(path).frame] if is_configuration(path) else [row.frame for row in self.rows.values()]
         self.frame = next(filter(None, frames), "")  # A list may name only one.
-        self._groups = group_by_station(folder.observations, [row.name for row in self.rows])
+        self._groups = folder.groups
 
     def place_of(self, option: str, name: str) -> int:
         meant = {own for own in self._names if own.upper() == name.strip().upper()}

@@ -12,7 +12,7 @@ _EARLIER_SETUP = re.compile(r".+~\d")
 
 def new_list(survey: Survey, given: Given) -> list[ListedStation]:
     """Surveyed stations take the datum's frame and epoch. The other rows of the old list stay as they were."""
-    rows = {row.name: row for row in given.rows}
+    rows = dict(given.rows)
     datum = [rows[name] for place in survey.datum if (name := survey.stations[place].name) in rows]
     frame, epoch = given.frame, next((row.epoch for row in datum if row.epoch), "")
     for place in survey.surveyed.tolist():
