@@ -9,6 +9,9 @@ from netrtk.gnss.arrays import Floats
 from netrtk.gnss.frames import local_axes, to_geodetic
 from netrtk.gnss.time import GpsTime
 
+# Ratios are cut to what their column in a .pos file holds.
+LARGEST_RATIO = 999.9
+
 
 class Quality(IntEnum):
     """Numbered as RTKLIB does, the best first."""

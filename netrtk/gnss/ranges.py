@@ -13,13 +13,13 @@ from netrtk.gnss.time import GpsTime
 from netrtk.gnss.troposphere import Troposphere
 
 # Signals travel for 65 to 140 ms. Over that span an orbit is straight to half a millimetre, alike for all sites.
-_TRAVEL_S = 0.1
+TRAVEL_S = 0.1
 _HALF_SPAN_S = 0.03
 
 
 @dataclass(frozen=True, slots=True)
 class Sky:
-    """The satellites as they were when they sent what arrives at about `time`."""
+    """The satellites as they were TRAVEL_S before `time`, when they sent what arrives about then."""
 
     time: GpsTime
     satellites: Ints  # (satellite,), ascending
@@ -30,7 +30,7 @@ class Sky:
 
     @classmethod
     def of(cls, orbits: Orbits, time: GpsTime) -> "Sky":
-        (before, after), clock_s = orbits.at(time, np.array([[-_HALF_SPAN_S], [_HALF_SPAN_S]]) - _TRAVEL_S)
+        (before, after), clock_s = orbits.at(time, np.array([[-_HALF_SPAN_S], [_HALF_SPAN_S]]) - TRAVEL_S)
         velocity = (after - before) / (2 * _HALF_SPAN_S)
         clock_m = SPEED_OF_LIGHT_M_S * clock_s.mean(axis=0)
         return cls(time, orbits.satellites, orbits.channels, (before + after) / 2, velocity, clock_m)
@@ -67,7 +67,7 @@ class Sites:
         sites_m = self.positions_m + solid_tide_m(sky.time, self.positions_m)
         line_m = sky.position_m - sites_m[:, None]
         travel_s = np.sqrt(np.einsum("psk,psk->ps", line_m, line_m)) / SPEED_OF_LIGHT_M_S
-        line_m += sky.velocity_m_s * (_TRAVEL_S - travel_s)[..., None]
+        line_m += sky.velocity_m_s * (TRAVEL_S - travel_s)[..., None]
         distance_m = np.sqrt(np.einsum("psk,psk->ps", line_m, line_m))
         direction = line_m / distance_m[..., None]
         local_direction = direction @ self.axes.transpose(0, 2, 1)

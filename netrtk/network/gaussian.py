@@ -61,3 +61,10 @@ def best_of_groups(groups: Ints, merit: Floats) -> Ints:
     best, order = np.zeros(groups.max(initial=0) + 1, np.int64), merit.argsort(kind="stable")
     best[groups[order]] = order
     return best[groups]
+
+
+def double_differences(groups: Ints, merit: Floats) -> tuple[Ints, Floats]:
+    """The elements that are not the best of their groups, and the matrix that takes each less that best one."""
+    pivots = best_of_groups(groups, merit)
+    members = np.flatnonzero(pivots != np.arange(len(pivots)))
+    return members, differences(members, pivots[members], len(pivots))

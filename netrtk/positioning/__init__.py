@@ -1,1 +1,1 @@
-"""Rover filters: single base, corrected, and tightly coupled."""
+"""Rovers' positions: against one base, with corrections or tightly coupled; in static sessions; and in fleets."""

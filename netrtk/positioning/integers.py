@@ -10,6 +10,7 @@ import numpy as np
 
 from netrtk.ambiguity.partial import fix_partially
 from netrtk.ambiguity.search import search
+from netrtk.formats.solution import LARGEST_RATIO
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.observations import find
 from netrtk.gnss.time import GpsTime
@@ -30,7 +31,6 @@ _DRIFT_CYCLES, _DRIFT_SIGMAS = 0.35, 3.0
 _QUORUM, _ENOUGH = 0.7, 9
 _SIN_QUORUM = float(np.sin(np.radians(20.0)))
 _PIVOT_TURNS = 3
-_LARGEST_RATIO = 999.9
 
 
 class Integers:
@@ -129,7 +129,7 @@ class Integers:
         if candidates := search(floats.mean, floats.covariance):
             self._integers[lanes.signals[members[candidates.best != integers]]] = np.nan
             if lanes.stage[members[0]] == _FIRST and not lanes.glonass[members[0]]:
-                self.ratio = min(candidates.second_distance / max(candidates.best_distance, 1e-9), _LARGEST_RATIO)
+                self.ratio = min(candidates.second_distance / max(candidates.best_distance, 1e-9), LARGEST_RATIO)
 
     def _extend(self, time: GpsTime, estimate: Gaussian, due: Bools, sin_elevation: Floats) -> Gaussian:
         """The first carrier is searched together with the wide lanes that are still float."""

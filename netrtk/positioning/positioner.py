@@ -28,14 +28,14 @@ from netrtk.positioning.single_differences import SingleDifferences
 # The cost of a group grows with the cube of its size, and beyond this distance the stations have said it all.
 _LARGEST_GROUP, _FARTHEST_FELLOW_M = 6, 100e3
 
-Group = tuple[str, ...]
+_Group = tuple[str, ...]
 
 
 class Positioner:
     def __init__(self, mode: Mode, ephemerides: Ephemerides, antennas: Antennas | None = None) -> None:
         self._mode, self._ephemerides, self._antennas = mode, ephemerides, antennas or Antennas()
         self.rovers: dict[str, Rover] = {}
-        self._fellowships: dict[Group, Fellowship] = {}
+        self._fellowships: dict[_Group, Fellowship] = {}
         self._solutions: dict[str, Solution] = {}
         self._shared_m2: dict[tuple[str, str], Floats] = {}
 
@@ -76,9 +76,9 @@ class Positioner:
 
         Only the `coupled` mode knows which errors the two share. In the others the covariance is an upper bound.
         """
-        return relative(self._solutions.get(first), self._solutions.get(second), self._shared_m2.get((first, second)))
+        return _relative(self._solutions.get(first), self._solutions.get(second), self._shared_m2.get((first, second)))
 
-    def _groups(self, state: NetworkState, pending: Mapping[str, SingleDifferences]) -> list[Group]:
+    def _groups(self, state: NetworkState, pending: Mapping[str, SingleDifferences]) -> list[_Group]:
         """Rovers that are solved together: near each other, at one time, and under one error model."""
 
         def belong(first: str, second: str) -> bool:
@@ -120,7 +120,7 @@ class Positioner:
             self._solutions[name] = rover.conclude(state, rover.floats)[0]
         return None
 
-    def _solve_together(self, state: NetworkState, group: Group, fellowship: Fellowship) -> None:
+    def _solve_together(self, state: NetworkState, group: _Group, fellowship: Fellowship) -> None:
         """Only a fixed rover is listened to, and nothing of it enters another's filter."""
         rovers = [self.rovers[name] for name in group]
         floats = [rover.floats for rover in rovers]
@@ -135,7 +135,7 @@ class Positioner:
         self._shared_m2 |= {(group[a], group[b]): shared_m2[a, :, b] for a, b in both_heard}
 
 
-def relative(first: Solution | None, second: Solution | None, shared_m2: Floats | None = None) -> Solution | None:
+def _relative(first: Solution | None, second: Solution | None, shared_m2: Floats | None = None) -> Solution | None:
     """The second less the first, given the covariance between them."""
     if first is None or second is None or first.time != second.time:
         return None

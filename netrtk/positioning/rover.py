@@ -55,6 +55,11 @@ class Equipment:
     antenna_offset_m: Vector = (0.0, 0.0, 0.0)  # east, north, up from the marker to the antenna reference point
     static: bool = False
 
+    def at_marker(self, solution: Solution) -> Solution:
+        """From a solution of the antenna reference point."""
+        offset_m = np.array(self.antenna_offset_m) @ local_axes(solution.position_m)
+        return replace(solution, position_m=solution.position_m - offset_m)
+
 
 class Rover:
     """At each epoch: `observe`; and if that gives differences, `filter` and `conclude`."""
@@ -87,7 +92,7 @@ class Rover:
         alone = code_position(observations, Sky.of(self._ephemerides.at(time).orbits, time))
         if alone is None:
             return None
-        return self._differences(state, observations, alone.position_m) or self._at_marker(alone)
+        return self._differences(state, observations, alone.position_m) or self.equipment.at_marker(alone)
 
     def is_corrected(self, state: NetworkState, master: Reception) -> bool:
         """Whether the mode and the network have any corrections to give."""
@@ -138,7 +143,7 @@ class Rover:
         position_m = position_m + frame_m
         covariance_m2 = covariance_m2 + self.guidance.expectation.frame_m2 + np.outer(frame_m, frame_m)
         solution = Solution(data.time, position_m, covariance_m2, quality, len(first), data.age_s, ratio, hdop)
-        return self._at_marker(solution), estimate
+        return self.equipment.at_marker(solution), estimate
 
     def _differences(self, state: NetworkState, observations: Observations, at_m: Floats) -> SingleDifferences | None:
         """Taken at a place that the differences of the codes confirm."""
@@ -200,7 +205,3 @@ class Rover:
         fixed = double.covariance.diagonal() < 100 * EXACT
         residual_m = data.phase_m[rows] - self._filter.whole_m - moved_m
         return Evidence(data, residual_m, double.mean * data.wavelength_m[rows], fixed, self._filter.born_ns)
-
-    def _at_marker(self, solution: Solution) -> Solution:
-        offset_m = np.array(self.equipment.antenna_offset_m) @ local_axes(solution.position_m)
-        return replace(solution, position_m=solution.position_m - offset_m)

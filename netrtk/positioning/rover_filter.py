@@ -10,7 +10,7 @@ from netrtk.gnss.observations import find
 from netrtk.gnss.satellites import is_glonass
 from netrtk.gnss.time import SECOND_NS
 from netrtk.network.carriers import CARRIERS
-from netrtk.network.gaussian import EXACT, Gaussian, best_of_groups, differences, inverse_root
+from netrtk.network.gaussian import EXACT, Gaussian, double_differences, inverse_root
 from netrtk.network.tracks import LONGEST_GAP_S
 from netrtk.positioning.beliefs import Likelihood, regression, with_marginal
 from netrtk.positioning.guidance import Expectation, Guidance, atmosphere_places
@@ -85,7 +85,7 @@ class RoverFilter:
     def update(self, data: SingleDifferences, guidance: Guidance) -> Ints:
         """Takes in an epoch. Gives the satellites whose phases do not fit, whose ambiguities start afresh."""
         phases, slipped = len(data.phased), list[int]()
-        design, operator = self._design(data), _double_differences(data)
+        design, operator = self._design(data), _differencing(data)
         reduced, outlying = operator @ design, np.ones(len(data.signals))
         while True:
             age_s = np.full(len(data.signals), np.nan)
@@ -199,11 +199,11 @@ class RoverFilter:
         return np.vstack([phase, code])
 
     def _values_m(self, data: SingleDifferences, guidance: Guidance) -> Floats:
-        phase_m, code_m = corrected_m(data, guidance)
+        phase_m, code_m = _corrected_m(data, guidance)
         return np.concatenate([phase_m[data.phased] - self.whole_m, code_m])
 
 
-def corrected_m(data: SingleDifferences, guidance: Guidance) -> tuple[Floats, Floats]:
+def _corrected_m(data: SingleDifferences, guidance: Guidance) -> tuple[Floats, Floats]:
     """The phases and the codes."""
     columns = np.searchsorted(guidance.expectation.satellites, data.satellites)
     ionosphere_m, path_m = guidance.atmosphere_m.reshape(2, -1)[:, columns]
@@ -211,11 +211,10 @@ def corrected_m(data: SingleDifferences, guidance: Guidance) -> tuple[Floats, Fl
     return phase_m - path_m + data.dispersion * ionosphere_m, data.code_m - path_m - data.dispersion * ionosphere_m
 
 
-def _double_differences(data: SingleDifferences) -> Floats:
+def _differencing(data: SingleDifferences) -> Floats:
+    """The matrix that makes double differences of the phases, then the codes."""
     clocks = np.concatenate([2 * data.phase_clocks[data.phased], 2 * data.code_clocks + 1])
-    pivots = best_of_groups(clocks, np.concatenate([data.sin_elevation[data.phased], data.sin_elevation]))
-    members = np.flatnonzero(pivots != np.arange(len(pivots)))
-    return differences(members, pivots[members], len(pivots))
+    return double_differences(clocks, np.concatenate([data.sin_elevation[data.phased], data.sin_elevation]))[1]
 
 
 def _worst_jump(columns: Floats, weighted: Floats, signals: Ints, spared: list[int]) -> tuple[int, float]:

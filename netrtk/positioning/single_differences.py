@@ -19,9 +19,8 @@ from netrtk.gnss.time import GpsTime
 from netrtk.network.carriers import CARRIERS, GROUPS, SignalChoice, carriers_of
 from netrtk.network.reduction import Reduced, reduce
 from netrtk.network.screening import Reception
+from netrtk.positioning.rows import arc_labels, bias_groups, position_gradient, signal_labels
 
-# The standard troposphere's zenith delay falls by this for each metre of height.
-_DELAY_PER_HEIGHT = 3.2e-4
 _FIRST_BEIDOU_3 = 19
 
 
@@ -77,13 +76,12 @@ class SingleDifferences:
     @property
     def gradient(self) -> Floats:
         """(row, 3): how each grows with the rover's position."""
-        gradient: Floats = -self.direction - np.outer(_DELAY_PER_HEIGHT / self.sin_elevation, self.place.axes[0, 2])
-        return gradient
+        return position_gradient(self.direction, self.sin_elevation, self.place.axes[0, 2])
 
     @cached_property
     def phase_clocks(self) -> Ints:
         """Rows with the same label share a bias of the receivers."""
-        return systems_of(self.satellites) * CARRIERS + self.signals % CARRIERS
+        return bias_groups(self.signals)
 
     @cached_property
     def code_clocks(self) -> Ints:
@@ -118,10 +116,10 @@ class Differencer:
         own = np.flatnonzero(self._chosen(rover, sky))
         theirs = master.rows.start + np.flatnonzero(master.followed.chosen[master.rows])
         signals, mine, yours = np.intersect1d(
-            _signals(rover, sky)[own], _signals(base, master.sky)[theirs], return_indices=True
+            signal_labels(rover, sky)[own], signal_labels(base, master.sky)[theirs], return_indices=True
         )
         own, theirs = own[mine], theirs[yours]
-        arcs = np.column_stack([_arcs(rover, sky)[own], _arcs(base, master.sky)[theirs]])
+        arcs = np.column_stack([arc_labels(rover, sky)[own], arc_labels(base, master.sky)[theirs]])
         if self._network_slips:
             arcs[:, 1] += master.followed.slipped_ns[master.station, base.column[theirs]]
         phase_m = np.where(rover.half_cycle[own], np.nan, rover.phase_m[own] - base.phase_m[theirs])
@@ -151,13 +149,3 @@ class Differencer:
         usable = phased | (coded & ~np.isin(groups, groups[phased]))
         modes = systems_of(satellites) * SIGNAL_COUNT + rover.signal
         return coded & np.isin(modes, modes[self._choice.choose(rover.station, satellites, rover.signal, usable)])
-
-
-def _signals(rows: Reduced, sky: Sky) -> Ints:
-    satellites = sky.satellites[rows.column]
-    return satellites * CARRIERS + carriers_of(satellites, rows.signal)
-
-
-def _arcs(rows: Reduced, sky: Sky) -> Ints:
-    """Adding the signal and the channel makes a change of either look like a loss of lock."""
-    return rows.locked_since_ns + rows.signal + SIGNAL_COUNT * sky.channels[rows.column]

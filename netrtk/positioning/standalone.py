@@ -7,12 +7,10 @@ from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.constants import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
 from netrtk.gnss.frames import is_near_surface, local_axes
 from netrtk.gnss.observations import Observations, find
-from netrtk.gnss.ranges import Sites, Sky
+from netrtk.gnss.ranges import TRAVEL_S, Sites, Sky
 from netrtk.gnss.satellites import systems_of
 from netrtk.network.reduction import SIN_MASK
 
-# Sky holds the satellites as they were this long before its time.
-_SKY_DELAY_S = 0.1
 _MOST_STEPS = 10
 # Broadcast orbits, group delays and the ionosphere, which is not modelled, at the zenith.
 _RANGE_M = 2.5
@@ -63,7 +61,7 @@ def horizontal_dilution(direction: Floats, position_m: Floats) -> float:
 def _rough_m(sky: Sky, code_m: Floats, tag_s: float) -> tuple[Floats, Floats]:
     """From the centre of the Earth, without the atmosphere."""
     range_m = code_m + sky.clock_m
-    sent_m = sky.position_m + sky.velocity_m_s * (_SKY_DELAY_S + tag_s - range_m / SPEED_OF_LIGHT_M_S)[:, None]
+    sent_m = sky.position_m + sky.velocity_m_s * (TRAVEL_S + tag_s - range_m / SPEED_OF_LIGHT_M_S)[:, None]
     position_m, deviation_m = np.zeros(3), np.full(len(code_m), _RANGE_M)
     for _ in range(_MOST_STEPS):
         distance_m = np.linalg.norm(sent_m - position_m, axis=1)

@@ -9,7 +9,7 @@ from netrtk.gnss.constants import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
 from netrtk.gnss.ephemerides import Constellation
 from netrtk.gnss.observations import find
 from netrtk.gnss.precise import PreciseOrbits
-from netrtk.gnss.ranges import Sky
+from netrtk.gnss.ranges import TRAVEL_S, Sky
 from netrtk.gnss.satellites import is_glonass
 from netrtk.gnss.time import GpsTime
 from netrtk.network.carriers import SATELLITES
@@ -20,8 +20,6 @@ _PRECISE_M = np.array([1.5, 0.1, 0.1])
 # GLONASS's broadcast orbits are worse by this factor, and so are those of satellites that hang over one region.
 _GLONASS_FACTOR, _HIGH_FACTOR = 2.5, 4.0
 _HIGH_RADIUS_M = 35e6
-# A sky holds the satellites as they were this long before its time.
-_TRAVEL_S = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +39,7 @@ def broadcast_sky(constellation: Constellation, time: GpsTime) -> DoubtedSky:
 
 def precise_sky(orbits: PreciseOrbits, constellation: Constellation, time: GpsTime) -> DoubtedSky:
     """The broadcast tells which satellites are unhealthy, and GLONASS's channels."""
-    position_m, velocity_m_s, clock_s = orbits.at(time + -_TRAVEL_S)
+    position_m, velocity_m_s, clock_s = orbits.at(time + -TRAVEL_S)
     satellites = orbits.satellites
     places, broadcast = find(satellites, constellation.orbits.satellites)
     channels = np.zeros(len(satellites), np.int64)

@@ -5,15 +5,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from netrtk.formats.solution import Quality, Solution
+from netrtk.formats.solution import LARGEST_RATIO, Quality, Solution
 from netrtk.gnss.time import GpsTime
 from netrtk.network.carriers import CARRIERS
 from netrtk.network.topology import Edge, triangulate
 from netrtk.positioning.multikin.candidates import Candidate, best_candidate
 from netrtk.positioning.multikin.float_baseline import FloatBaseline
 from netrtk.positioning.multikin.holding import LEAST_MARGIN, Holding
-from netrtk.positioning.multikin.pairs import Pair, View
 from netrtk.positioning.multikin.voting import elect
+from netrtk.positioning.pairs import Pair, View
 
 Link = tuple[str, str]
 
@@ -24,7 +24,6 @@ _RENEWAL_S, _OVERLAP_S = 60.0, 300.0
 _SEARCH_S, _WATCH_S = 1.0, 5.0
 # Right integers in a geometry weaker than this give no position that deserves to be called fixed.
 _WIDEST_FIXED_M = 0.15
-_LARGEST_RATIO = 999.9
 
 
 class Baseline:
@@ -48,7 +47,7 @@ class Baseline:
             estimate = holding.applied(pair.signals, estimate)
         covariance_m2 = estimate.covariance[:3, :3]
         quality = Quality.FIXED if fixed and covariance_m2.trace() < _WIDEST_FIXED_M**2 else Quality.FLOAT
-        count, ratio = len(np.unique(pair.signals // CARRIERS)), min(holding.ratio, _LARGEST_RATIO) * fixed
+        count, ratio = len(np.unique(pair.signals // CARRIERS)), min(holding.ratio, LARGEST_RATIO) * fixed
         return Solution(pair.time, pair.assumed_m + estimate.mean[:3], covariance_m2, quality, count, ratio=ratio)
 
 

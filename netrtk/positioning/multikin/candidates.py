@@ -8,13 +8,15 @@ from netrtk.ambiguity.search import search
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.satellites import is_glonass
 from netrtk.network.carriers import CARRIERS
-from netrtk.network.gaussian import Gaussian, best_of_groups, differences
-from netrtk.positioning.multikin.pairs import Pair, bias_groups
+from netrtk.network.gaussian import Gaussian, double_differences
+from netrtk.positioning.pairs import Pair
+from netrtk.positioning.rows import bias_groups
 
 # One more than a position takes. With fewer, all integers fit.
 LEAST_DIFFERENCES = 4
 # An ambiguity this wide, given all the others, would keep them from being fixed. It is new, or its satellite is low.
 _WIDEST_CYCLES = 0.25
+# None is dropped from so few, however wide: the rest would hardly be checked.
 _ENOUGH_DIFFERENCES = 5
 # More add time to the search and nothing to the position.
 _MOST_DIFFERENCES = 30
@@ -42,9 +44,7 @@ class Candidate:
 
 def against_pivots(signals: Ints, merit: Floats | None = None) -> tuple[Ints, Floats]:
     """The rows that are no pivots, and the matrix that takes each less its pivot."""
-    pivots = best_of_groups(bias_groups(signals), np.zeros(len(signals)) if merit is None else merit)
-    members = np.flatnonzero(pivots != np.arange(len(signals)))
-    return members, differences(members, pivots[members], len(signals))
+    return double_differences(bias_groups(signals), np.zeros(len(signals)) if merit is None else merit)
 
 
 def best_candidate(pair: Pair, estimate: Gaussian) -> Candidate | None:

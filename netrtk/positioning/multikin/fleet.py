@@ -63,10 +63,9 @@ class MultiKin:
         ephemerides: Ephemerides,
         antennas: Antennas | None = None,
         equipment: Mapping[str, Equipment] | None = None,
-        voting: bool = True,
     ) -> None:
         self._platforms = Platforms(ephemerides, antennas or Antennas(), equipment or {})
-        self._baselines, self._time = Baselines(voting), GpsTime(0)
+        self._baselines, self._time = Baselines(voting=True), GpsTime(0)
 
     def step(self, epoch: Epoch) -> FleetState:
         """Platforms may come and go. Observations that carry another epoch's tag are left out."""

@@ -11,10 +11,11 @@ from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
 from netrtk.gnss.observations import find
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import CARRIERS
-from netrtk.network.gaussian import Gaussian, best_of_groups, differences, inverse_root
+from netrtk.network.gaussian import Gaussian, double_differences, inverse_root
 from netrtk.network.tracks import LONGEST_GAP_S
-from netrtk.positioning.multikin import error_budget as budget
-from netrtk.positioning.multikin.pairs import Pair, bias_groups
+from netrtk.positioning import error_budget as budget
+from netrtk.positioning.pairs import Pair
+from netrtk.positioning.rows import bias_groups
 
 # How far the difference of two code positions, and a phase's start from its code, can be off.
 _UNKNOWN_M = 100.0
@@ -50,7 +51,7 @@ class FloatBaseline:
         self._restart(pair, new)
         design, noise_m2 = _design(pair), _noise_m2(pair, elapsed_s)
         count, doubted = len(new), np.zeros(len(new), bool)
-        double = _double_differences(pair)
+        double = _differencing(pair)
         while True:  # Each turn restarts a phase or sets a code aside, and none twice.
             cross = design @ self._state.covariance
             whitening = inverse_root(double @ (cross @ design.T + noise_m2) @ double.T) @ double
@@ -127,8 +128,7 @@ def _noise_m2(pair: Pair, elapsed_s: float) -> Floats:
     return noise_m2
 
 
-def _double_differences(pair: Pair) -> Floats:
+def _differencing(pair: Pair) -> Floats:
+    """The matrix that makes double differences of the phases, then the codes."""
     groups = bias_groups(pair.signals)
-    pivots = best_of_groups(np.concatenate([2 * groups, 2 * groups + 1]), np.tile(pair.sin_elevation, 2))
-    members = np.flatnonzero(pivots != np.arange(len(pivots)))
-    return differences(members, pivots[members], len(pivots))
+    return double_differences(np.concatenate([2 * groups, 2 * groups + 1]), np.tile(pair.sin_elevation, 2))[1]

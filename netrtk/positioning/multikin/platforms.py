@@ -9,11 +9,10 @@ from netrtk.formats.solution import Solution
 from netrtk.gnss.antennas import Antennas
 from netrtk.gnss.arrays import Floats
 from netrtk.gnss.ephemerides import Ephemerides
-from netrtk.gnss.frames import local_axes
 from netrtk.gnss.observations import EPOCH_GRID_S, Epoch
 from netrtk.gnss.ranges import Sky
 from netrtk.gnss.station import Station
-from netrtk.positioning.multikin.pairs import View, Viewer
+from netrtk.positioning.pairs import View, Viewer
 from netrtk.positioning.rover import Equipment
 from netrtk.positioning.standalone import code_position
 
@@ -35,8 +34,7 @@ class Platforms:
         places = [Station(name, tuple(own.position_m), equipment[name].antenna) for name, own in positions.items()]
         views, markers = self._viewer.views(sky, places, timely), {}
         for name, own in positions.items():
-            offset_m = np.array(equipment[name].antenna_offset_m) @ local_axes(own.position_m)
-            markers[name] = replace(own, position_m=own.position_m - offset_m)
+            markers[name] = equipment[name].at_marker(own)
             views[name] = replace(
                 views[name], position_m=markers[name].position_m - self._lag_m(name, own, views[name])
             )

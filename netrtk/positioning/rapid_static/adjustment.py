@@ -10,10 +10,10 @@ from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import CARRIERS
 from netrtk.network.gaussian import EXACT, Gaussian, best_of_groups
-from netrtk.positioning.multikin import error_budget as budget
-from netrtk.positioning.multikin.pairs import bias_groups
+from netrtk.positioning import error_budget as budget
 from netrtk.positioning.noise import MULTIPATH_LIFETIME_S
 from netrtk.positioning.rapid_static.session import Session
+from netrtk.positioning.rows import bias_groups
 
 # Keeps an ambiguity solvable that the data do not reach, with a variance that says so.
 _UNKNOWN_CYCLES = 1e4
@@ -43,7 +43,7 @@ class Adjustment:
         return self.floats.given(design, integers[known], EXACT * np.eye(len(known))).select(np.arange(3))
 
 
-def double_differences(session: Session, rows: Ints) -> tuple[Ints, Ints]:
+def differenced_rows(session: Session, rows: Ints) -> tuple[Ints, Ints]:
     """Of these rows, each with the highest of its group at its epoch."""
     pivots = rows[best_of_groups(session.clocks[rows], session.sin_elevation[rows])]
     return rows[rows != pivots], pivots[rows != pivots]
@@ -53,7 +53,7 @@ def adjust_session(session: Session) -> Adjustment:
     code = _code_solution(session)
     rows = np.flatnonzero(session.unbroken)
     signals, pivots = _ambiguities(session, rows)
-    members, highest = double_differences(session, rows)
+    members, highest = differenced_rows(session, rows)
     own = np.equal.outer(session.signals, signals) * session.wavelength_m[:, None]
     design = np.hstack([session.gradient, own])
     design, values_m = design[members] - design[highest], session.phase_m[members] - session.phase_m[highest]
@@ -82,7 +82,7 @@ def _ambiguities(session: Session, rows: Ints) -> tuple[Ints, Ints]:
 
 
 def _code_solution(session: Session) -> Gaussian:
-    members, highest = double_differences(session, np.arange(len(session.signals)))
+    members, highest = differenced_rows(session, np.arange(len(session.signals)))
     covariance_m2 = _between(_local_m2(session, budget.CODE_NOISE_M, budget.CODE_MULTIPATH_M), members, highest)
     gradient = session.gradient[members] - session.gradient[highest]
     design, values = _whitened(gradient, session.code_m[members] - session.code_m[highest], covariance_m2)

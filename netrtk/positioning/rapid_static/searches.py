@@ -13,7 +13,7 @@ from netrtk.gnss.arrays import Floats
 from netrtk.network.gaussian import Gaussian
 from netrtk.positioning.multikin.candidates import LEAST_DIFFERENCES
 from netrtk.positioning.multikin.holding import LEAST_MARGIN
-from netrtk.positioning.rapid_static.adjustment import Adjustment, double_differences
+from netrtk.positioning.rapid_static.adjustment import Adjustment, differenced_rows
 from netrtk.positioning.rapid_static.session import Session
 
 # A box reaches this many deviations to each side. Even the smallest holds rivals for the best to be tested against.
@@ -56,7 +56,7 @@ def _is_clear(found: Candidates) -> bool:
 
 def by_ambiguity_function(session: Session, adjustment: Adjustment) -> Finding | Refusal:
     """It takes every phase and starts from the codes alone, so no slip can reach its position."""
-    members, pivots = double_differences(session, np.arange(len(session.signals)))
+    members, pivots = differenced_rows(session, np.arange(len(session.signals)))
     if len(np.unique(session.signals[members])) < LEAST_DIFFERENCES:
         return Refusal.TOO_FEW
     wavelength_m, (axes, sides_m) = session.wavelength_m[members], _box(adjustment.code)

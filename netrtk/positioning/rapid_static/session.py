@@ -16,7 +16,8 @@ from netrtk.gnss.satellites import is_glonass
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
 from netrtk.network.carriers import CARRIERS
-from netrtk.positioning.multikin.pairs import Pair, Viewer, bias_groups
+from netrtk.positioning.pairs import Pair, Viewer
+from netrtk.positioning.rows import bias_groups
 from netrtk.positioning.standalone import adjust, code_position
 
 # Errors last for minutes, so more epochs add cost and hardly anything else (Erickson 1992, Table 4.1).
@@ -25,6 +26,7 @@ _MOST_EPOCHS = 11
 _SIN_MASK = float(np.sin(np.radians(15.0)))
 # Between two epochs, a phase that moves this much against the others has slipped.
 _SLIP_CYCLES = 0.4
+# Several times a code's noise and multipath at the zenith.
 _CODE_OUTLIER_M = 10.0
 
 

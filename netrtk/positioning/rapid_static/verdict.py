@@ -7,10 +7,9 @@ from enum import StrEnum
 import numpy as np
 
 from netrtk.ambiguity.refusal import Refusal
-from netrtk.formats.solution import Quality, Solution
+from netrtk.formats.solution import LARGEST_RATIO, Quality, Solution
 from netrtk.gnss.antennas import Antennas
 from netrtk.gnss.ephemerides import Ephemerides
-from netrtk.gnss.frames import local_axes
 from netrtk.gnss.observations import Observations
 from netrtk.gnss.station import Station
 from netrtk.network.carriers import CARRIERS
@@ -20,8 +19,6 @@ from netrtk.positioning.rapid_static.adjustment import Adjustment, adjust_sessio
 from netrtk.positioning.rapid_static.searches import Finding
 from netrtk.positioning.rapid_static.session import Session, prepare
 from netrtk.positioning.rover import Equipment
-
-_LARGEST_RATIO = 999.9
 
 
 class Search(StrEnum):
@@ -107,5 +104,6 @@ class _Teller:
 
     def solution(self, offset: Gaussian, quality: Quality, ratio: float = 0.0) -> Solution:
         antenna_m, count = self.session.assumed_m + offset.mean, len(np.unique(self.session.signals // CARRIERS))
-        marker_m = antenna_m - np.array(self.rover.antenna_offset_m) @ local_axes(antenna_m)
-        return Solution(self.session.end, marker_m, offset.covariance, quality, count, ratio=min(ratio, _LARGEST_RATIO))
+        ratio = min(ratio, LARGEST_RATIO)
+        found = Solution(self.session.end, antenna_m, offset.covariance, quality, count, ratio=ratio)
+        return self.rover.at_marker(found)

@@ -13,11 +13,9 @@ from netrtk.gnss.ranges import Sites, Sky
 from netrtk.gnss.satellites import PER_SYSTEM
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
-from netrtk.network.carriers import CARRIERS, SignalChoice, carriers_of
+from netrtk.network.carriers import CARRIERS, SignalChoice
 from netrtk.network.reduction import reduce
-
-# The standard troposphere's zenith delay falls by this for each metre of height.
-_DELAY_PER_HEIGHT = 3.2e-4
+from netrtk.positioning.rows import arc_labels, position_gradient, signal_labels
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,11 +72,6 @@ class Pair:
         return len(satellites) - len(np.unique(satellites // PER_SYSTEM)) >= 3
 
 
-def bias_groups(signals: Ints) -> Ints:
-    """Signals with the same label share a bias of the receivers."""
-    return signals // (CARRIERS * PER_SYSTEM) * CARRIERS + signals % CARRIERS
-
-
 class Viewer:
     """Keeps each receiver to one tracking mode on each carrier."""
 
@@ -94,6 +87,7 @@ class Viewer:
         sight = sites.sight(sky)
         rows = reduce({n: observed[place.name] for n, place in enumerate(places)}, places, self._antennas, sky, sight)
         satellites, views = sky.satellites[rows.column], {}
+        signals, arcs = signal_labels(rows, sky), arc_labels(rows, sky)
         usable = np.isfinite(rows.phase_m) & np.isfinite(rows.code_m) & ~rows.half_cycle
         for n, place in enumerate(places):
             own = np.flatnonzero(usable & (rows.station == n))
@@ -103,12 +97,12 @@ class Viewer:
                 time=sky.time,
                 position_m=sites.positions_m[n],
                 reception_s=float(rows.reception_s[n]),
-                signals=satellites[own] * CARRIERS + carriers_of(satellites[own], rows.signal[own]),
-                arcs=rows.locked_since_ns[own] + rows.signal[own],
+                signals=signals[own],
+                arcs=arcs[own],
                 wavelength_m=SPEED_OF_LIGHT_M_S / rows.frequency_hz[own],
                 phase_m=rows.phase_m[own] - rows.clock_m[n],
                 code_m=rows.code_m[own] - rows.clock_m[n],
-                gradient=-sight.direction[n, rows.column[own]] - np.outer(_DELAY_PER_HEIGHT / sine, sites.axes[n, 2]),
+                gradient=position_gradient(sight.direction[n, rows.column[own]], sine, sites.axes[n, 2]),
                 sin_elevation=sine,
             )
         return views
