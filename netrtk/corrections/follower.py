@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,11 +14,15 @@ from netrtk.corrections.plane import Planes
 from netrtk.corrections.prediction import NOISE
 from netrtk.corrections.trust import Trust, held_back_cycles
 from netrtk.corrections.weights import Weights, master_noise
-from netrtk.gnss.arrays import Floats, Ints
+from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.observations import find
-from netrtk.network.dual import Reading
+from netrtk.network.bases import Basis
+from netrtk.network.dual import DualCell, Reading
 from netrtk.network.screening import Reception
 from netrtk.network.state import NetworkState
+
+# The master's noise cannot be eased, since it is new at every epoch. No sound cell differs from another by this much.
+_NOISE_LEAP_M = 0.02
 
 
 class Method(StrEnum):
@@ -36,6 +41,13 @@ class _Raw:
     occasion: object  # changes whenever the weights do
 
 
+class _Occasion(NamedTuple):
+    """What collocation's weights depend on."""
+
+    cell: DualCell
+    lost: bytes
+
+
 class Follower:
     """Give it the engine's states in order, since it filters the corrections in time."""
 
@@ -51,15 +63,17 @@ class Follower:
 
     def estimate(self, state: NetworkState, group: Group, reception: Reception, hurried: bool = False) -> Estimates:
         past, slots, weights = group.past, group.slots, group.weigh(state.bases[group.master], hurried)
-        reading = state.remember(weights.cell, lambda: weights.cell.read(state.screened, state.layout.usable))
+        reading = _read(weights.cell, state)
         outlook = self._outlook(group, weights, reception, reading)
         raw = self._fit(state, group, outlook) if self.method is Method.PLANE else _collocate(outlook, reading)
-        if past.source != state.stations[group.master]:
+        if new_master := past.source != state.stations[group.master]:
             self._easing.clear(slots)
         satellites, elapsed_s = outlook.sky.satellites, state.time - (past.estimated or state.time)
         held_back_m, leaps = self._easing.hold_back(
             slots, elapsed_s, satellites, raw.parts_m, raw.occasion != past.occasion
         )
+        if not new_master and (revoked := _revoked_cell(past.occasion, state.bases[group.master])):
+            leaps = leaps | _noise_leaps(revoked, state, satellites, raw.master_noise_m[0])
         width_cycles = np.hypot(raw.width_cycles, held_back_cycles(outlook.sky, held_back_m))
         trusted, enough = self._trust.decide(slots, satellites, width_cycles, outlook.sin_elevation)
         self._easing.forget(slots, satellites, ~trusted)
@@ -82,13 +96,33 @@ class Follower:
             planes = self._planes[group] = Planes.of(state.layout, group.master, group.places_m, outlook.sky.satellites)
         targets_m = planes.matrix @ planes.residuals.values_m(state.screened)
         width_cycles = np.where(planes.exists, outlook.width_cycles, np.inf)
-        return _Raw(targets_m[:, :NOISE], targets_m[:, NOISE:], width_cycles, planes.layout.screened.time)
+        occasion = planes.layout.screened.time, planes.layout.levels.origin
+        return _Raw(targets_m[:, :NOISE], targets_m[:, NOISE:], width_cycles, occasion)
+
+
+def _read(cell: DualCell, state: NetworkState) -> Reading:
+    return state.remember(cell, lambda: cell.read(state.screened, state.layout.usable))
+
+
+def _revoked_cell(occasion: object, basis: Basis) -> DualCell | None:
+    """The one behind the last estimate, if it may have held a wrong integer."""
+    return (
+        occasion.cell if isinstance(occasion, _Occasion) and occasion.cell.sky.time.ns < basis.sound_from_ns else None
+    )
+
+
+def _noise_leaps(old: DualCell, state: NetworkState, satellites: Ints, noise_m: Floats) -> Bools:
+    """For the master's noise (carrier, satellite): where an old cell has taken part of a wrong integer for noise."""
+    columns, known = find(satellites, old.sky.satellites)
+    old_m = master_noise(old, _read(old, state).features)[:, columns[known]]
+    known[known] = (np.abs(noise_m[:, known] - old_m) > _NOISE_LEAP_M).any(axis=0)
+    return known
 
 
 def _collocate(outlook: Outlook, reading: Reading) -> _Raw:
     weights, columns = outlook.weights, outlook.columns
     noise_m = master_noise(weights.cell, reading.features)[None, :, columns]
-    occasion = weights.cell.sky.time, reading.lost.tobytes()
+    occasion = _Occasion(weights.cell, reading.lost.tobytes())
     return _Raw(weights.parts_m(reading)[..., columns], noise_m, outlook.width_cycles, occasion)
 
 

@@ -54,9 +54,10 @@ class Bases:
 
     def renew(self, count: int, changed: Collection[int]) -> None:
         self.by_master = {master: basis for master, basis in self.by_master.items() if master not in changed}
+        self._sound_ns = renewed(self._sound_ns, count, (), 0)
+        self._rule_out(np.array([*changed], np.int64))
         self._made_ns, self._phases = (renewed(each, count, changed, _NEVER) for each in (self._made_ns, self._phases))
         self._outdated, self._members = (renewed(each, count, changed, 0) for each in (self._outdated, self._members))
-        self._sound_ns = renewed(self._sound_ns, count, changed, 0)
         self._arcs = renewed(self._arcs, count, changed, NO_ARC)
         self._standing = renewed(self._standing, count, changed, NO_ARC)
         self._neighbours = None, self._members
@@ -66,23 +67,30 @@ class Bases:
         screened, neighbours = layout.screened, self._neighbours_in(layout)
         changed = self._changed_stations(layout)
         self._outdated |= changed[neighbours].any(axis=1) | changed[self._members].any(axis=1)
-        earlier, self._levels, due = self._levels, layout.levels, np.zeros(len(changed), bool)
+        earlier, self._levels = self._levels, layout.levels
         if earlier and earlier.origin is not layout.levels.origin:
             gained, revoked = _changed_ties(earlier.on(screened), layout.levels, neighbours, screened)
             pairs = self._members[:, :, None], self._members[:, None, :]
             self._outdated |= gained[pairs].any(axis=(1, 2))
-            due |= revoked[pairs].any(axis=(1, 2))
-            self._sound_ns[due] = screened.time.ns
-        masters = np.arange(len(changed))
+            self._rule_out(revoked[pairs].any(axis=(1, 2)))
+        masters, due = np.arange(len(changed)), self._made_ns < self._sound_ns
         due |= self._outdated & screened.has_turn(self._made_ns, _SOON_S, masters)
         self._make(layout, due | screened.has_turn(self._made_ns, _RENEWAL_S, masters))
 
     def serve(self, layout: Layout) -> Mapping[int, Basis]:
         """For an epoch. A master whose basis knows under half of its phases, or none, cannot wait for its turn."""
         due = (self._phases == _NEVER) | (2 * self._phases < _phase_counts(layout))
-        self._sound_ns[due] = layout.screened.time.ns
-        self._make(layout, due)
+        if due.any():
+            self._rule_out(due)
+            self._make(layout, due)
         return self.by_master
+
+    def _rule_out(self, masters: Bools | Ints) -> None:
+        """None of their cells so far may stand in for a later one.
+
+        A cell is known by its epoch. So one that replaces another of the same epoch is itself replaced at the next.
+        """
+        self._sound_ns[masters] = np.maximum(self._sound_ns[masters], self._made_ns[masters] + 1)
 
     def _make(self, layout: Layout, due: Bools) -> None:
         masters = [master for master in np.flatnonzero(due).tolist() if master in layout.climates]
