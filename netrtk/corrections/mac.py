@@ -82,7 +82,10 @@ class MasterAuxiliary:
         reception, master = singles.master, state.stations[singles.master.station]
         if master != self._master:
             self._master, self._levels = master, {}
-        restored_m = beyond_geometry_m(state.screened.sites, reception.sight, reception.sky.time)[:, singles.columns]
+        sites, sight = state.screened.sites, reception.sight
+        if len(sight.range_m) < len(state.stations):  # Some have joined since the master's data came.
+            sight = sites.sight(reception.sky)
+        restored_m = beyond_geometry_m(sites, sight, reception.sky.time)[:, singles.columns]
         auxiliaries = []
         for place, index in enumerate(singles.auxiliaries.tolist()):
             if levels := self._levels_of(master, state.stations[index]):

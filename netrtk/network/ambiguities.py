@@ -49,8 +49,8 @@ class Ambiguities:
 
     @property
     def is_connected(self) -> bool:
-        """False until the first step after a change of stations."""
-        return self._membership is not None
+        """Whether the levels reach every station that may serve. After a change of stations that takes a step."""
+        return self._membership is not None and self._membership[1] <= self._left_out
 
     def step(self, screened: Screened, model_of: Callable[[int], ErrorModel], forecaster: Forecaster) -> None:
         if self._connect(screened):

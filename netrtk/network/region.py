@@ -67,12 +67,13 @@ class Region:
         self._started: GpsTime | None = None
         self._earlier: Screened | None = None
         self._lesson: _Lesson | None = None
+        self._turn = 0
 
     def learn(self, screened: Screened, levels: Levels, usable: Bools) -> None:
         stations = self.stations[(usable & (screened.age_s <= SIMULTANEOUS_S))[self.stations]]
         if len(stations) < 2 or not self._is_due(screened):
             return
-        earlier, self._earlier = self._earlier, screened
+        earlier, self._earlier, self._turn = self._earlier, screened, self._choose_turn(screened)
         if earlier is None:
             return
         elapsed_s = screened.time - earlier.time
@@ -115,7 +116,12 @@ class Region:
             self._started = time
             return True
         interval_s = next(interval_s for until_s, interval_s in _SCHEDULE_S if time - self._started <= until_s)
-        return bool(screened.has_turn(self._earlier.time.ns, interval_s, int(self._core[0])))
+        return bool(screened.has_turn(self._earlier.time.ns, interval_s, self._turn))
+
+    def _choose_turn(self, screened: Screened) -> int:
+        """A station that samples slowly has data only at round times, which are those of turn zero."""
+        receptions = (screened.receptions[station] for station in self.stations.tolist())
+        return 0 if any(r and r.interval_s > SIMULTANEOUS_S for r in receptions) else int(self._core[0])
 
     def _needs_changes(self, stations: Ints, earlier: Screened, screened: Screened) -> bool:
         fixed = len(self._lesson.values_m) if self._lesson else 0
