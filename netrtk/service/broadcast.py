@@ -4,9 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
-import numpy as np
-
-from netrtk.corrections.estimates import Estimate, Estimates
+from netrtk.corrections.estimates import Estimates
 from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
 from netrtk.corrections.remaining import remaining_errors_m
 from netrtk.formats.rtcm.announcements import BIAS_MESSAGE, DATE_MESSAGE, encode_date
@@ -89,14 +87,11 @@ class Broadcast:
             frames += encode_physical_station(base.station_id, physical, base.physical.station_id)
         return frames
 
-    def encode(self, base: Base, observations: Observations, estimate: Estimate | None = None) -> bytes:
+    def encode(self, base: Base, observations: Observations) -> bytes:
         """One epoch's frames, or none between intervals. A rover solves on the observations, so they come last."""
         if not self.is_due(time := observations.time):
             return b""
         frames = self.preamble(base, time)
-        if estimate and self.wants_errors(base, time, estimate.trusted):
-            ids, places = np.array([[base.station_id], [estimate.place]])
-            frames += encode_errors(self._profile, ids, time, estimate.among, places)[0]
         return frames + self._encoder.encode(base.station, base.station_id, self.selection.of(observations))
 
     def is_due(self, time: GpsTime) -> bool:

@@ -35,6 +35,7 @@ class VrsFeed(Feed):
         self._wanted: Placement | None = None
         self._placement: Placement | None = None  # the one that is being computed
         self._base: tuple[tuple[Station, Fallback | None], Base] | None = None  # and what it was made for
+        self._sent_ns = 0  # the latest epoch, which a station that moves would else repeat
 
     def locate(self, place_m: Floats) -> None:
         super().locate(place_m)
@@ -59,9 +60,13 @@ class VrsFeed(Feed):
                 self._real(epochs.master) if fallback else self._virtual(placement, epochs.master),
             )
         self._note(self._base[1], fallback)
-        return self._base[1] if self.broadcast.is_due(epochs.bundle.time) else None
+        if (time := epochs.bundle.time).ns <= self._sent_ns or not self.broadcast.is_due(time):
+            return None
+        self._sent_ns = time.ns
+        return self._base[1]
 
     def _forget(self) -> None:
+        self._sent_ns = 0
         if self._wanted:
             self._place(self._wanted.place_m)
 
