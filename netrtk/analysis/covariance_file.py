@@ -28,7 +28,7 @@ def typical_variances_m2(model: ErrorModel) -> Floats:
     return np.array([level.variance_m2 * np.mean([*level.factors.values()] or 1.0) for level in levels])
 
 
-def model_of(variances_m2: Floats) -> ErrorModel:
+def _model_of(variances_m2: Floats) -> ErrorModel:
     terms_m2, noises_m2 = (part.tolist() for part in np.split(variances_m2, [len(DEFAULT_MODEL.terms)]))
     return ErrorModel(
         tuple(replace(term, variance_m2=v) for term, v in zip(DEFAULT_MODEL.terms, terms_m2, strict=True)),
@@ -59,7 +59,7 @@ def read_model(path: Path) -> ErrorModel:
         raise InputError(f"{path} is not a saved covariance function. {advice}")
     if not all(is_sound(region, document) and _names_a_level(document) for region, document in regions.items()):
         raise InputError(f"{path} is damaged, or of another release. {advice}")
-    return model_of(np.mean([typical_variances_m2(_resumed(document)) for document in regions.values()], axis=0))
+    return _model_of(np.mean([typical_variances_m2(_resumed(document)) for document in regions.values()], axis=0))
 
 
 def _names_a_level(document: Document) -> bool:

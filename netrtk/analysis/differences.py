@@ -35,7 +35,7 @@ class Models(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Differences:
-    """The receiver's residuals less the base's, for the satellites above the mask that have both first carriers."""
+    """The receiver's residuals less the base's, for the satellites above the mask whose first carrier both have."""
 
     sky: Sky
     sin_elevation: Floats  # (satellite,), at the receiver

@@ -14,12 +14,12 @@ from netrtk.gnss.station import Station
 from netrtk.sources.network import Network
 
 # Across a wider gap no ambiguities are fixed in real time, so the two sides know nothing of each other.
-WIDEST_GAP_KM = 300.0
+_WIDEST_GAP_KM = 300.0
 
 log = logging.getLogger(__name__)
 
 
-def check_network(network: Network, fewest: int, widest_gap_km: float = WIDEST_GAP_KM) -> tuple[Station, ...]:
+def check_network(network: Network, fewest: int, widest_gap_km: float = _WIDEST_GAP_KM) -> tuple[Station, ...]:
     """The stations that have data. Raises InputError for too few, for no common time, and for disconnected parts.
 
     It reads only until every station has been linked to the rest, which for a sound network is one epoch.
@@ -45,7 +45,7 @@ def check_network(network: Network, fewest: int, widest_gap_km: float = WIDEST_G
     return stations
 
 
-def check_layout(stations: Sequence[Station], fewest: int, widest_gap_km: float = WIDEST_GAP_KM) -> None:
+def check_layout(stations: Sequence[Station], fewest: int, widest_gap_km: float = _WIDEST_GAP_KM) -> None:
     """The checks that need no observations."""
     if len(stations) < fewest:
         names = ", ".join(station.name for station in stations) or "none"

@@ -55,7 +55,7 @@ class _Cell:
     def __init__(self, model: ErrorModel, sky: Sky, stations_m: Floats, members: Ints) -> None:
         self._model, self._unused_label = model, len(stations_m)
         centre_m = stations_m[members].mean(axis=0)
-        sin_elevation = directions(sky, centre_m[None])[0] @ local_axes(centre_m)[2]
+        sin_elevation = local_directions(sky, centre_m)[:, 2]
         fixed = np.flatnonzero(sin_elevation > _SIN_FIXED)
         high = np.flatnonzero(sin_elevation[fixed] > SIN_15_DEG)
         self._sky, self._high = sky.select(fixed[high]), high
@@ -87,7 +87,13 @@ class _Cell:
         return errors_m
 
 
-def directions(sky: Sky, positions_m: Floats) -> Floats:
+def local_directions(sky: Sky, place_m: Floats) -> Floats:
+    """Unit vectors (satellite, 3) in east, north and up."""
+    local: Floats = _directions(sky, place_m[None])[0] @ local_axes(place_m).T
+    return local
+
+
+def _directions(sky: Sky, positions_m: Floats) -> Floats:
     """ECEF unit vectors (place, satellite, 3)."""
     lines_m = sky.position_m - positions_m[:, None]
     units: Floats = lines_m / np.linalg.norm(lines_m, axis=2, keepdims=True)
@@ -100,7 +106,7 @@ def phases(sky: Sky, positions_m: Floats, labels: Ints, carriers: int) -> Sample
     rays = Rays(
         np.repeat(positions_m, count, axis=0),
         np.repeat(to_geodetic(positions_m)[2], count),
-        directions(sky, positions_m).reshape(-1, 3),
+        _directions(sky, positions_m).reshape(-1, 3),
         np.repeat(labels, count),
         np.tile(sky.satellites, places),
     )

@@ -21,7 +21,7 @@ _ANY_WEDNESDAY = GpsTime.from_calendar(2025, 1, 1, 12)
 _CASTER_REPLIES = (b"HTTP/", b"ICY ", b"SOURCETABLE ")
 
 # With the station as it is described at that epoch, or None while it has no position.
-Described = tuple[Observations, Station | None]
+_Described = tuple[Observations, Station | None]
 
 
 class RinexReceiver:
@@ -41,7 +41,7 @@ class RinexReceiver:
         """Receiver and antenna."""
         return self._file.header.receiver, self._file.header.antenna
 
-    def read(self) -> Generator[Described, None, None]:
+    def read(self) -> Generator[_Described, None, None]:
         """In time order. Damage raises InputError after the epochs that come before it."""
         header, station = None, None
         for observations in self._file.read():
@@ -72,7 +72,7 @@ class RtcmReceiver:
         described = self._decoder.description
         return (described.receiver, described.antenna) if described else ("", "")
 
-    def read(self) -> Generator[Described, None, None]:
+    def read(self) -> Generator[_Described, None, None]:
         """In time order. Epochs that step back are left out."""
         self._decoder, station, latest = StreamDecoder(self._near), None, None
         for decoded in self._recording.read(self._decoder):

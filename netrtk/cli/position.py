@@ -12,9 +12,9 @@ import typer
 from netrtk.cli.messages import progress_bar
 from netrtk.errors import InputError
 from netrtk.formats.output import replacing, unwritable
+from netrtk.formats.printable import printable
 from netrtk.formats.solution import Quality
 from netrtk.formats.solution_writers import csv_file, geojson_file, nmea_file, pos_file, relative_file
-from netrtk.formats.spreadsheet import printable
 from netrtk.gnss.antennas import Antennas
 from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.positioning.inputs import Inputs, RecordedRover

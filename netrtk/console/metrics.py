@@ -14,7 +14,7 @@ from prometheus_client.registry import Collector
 from netrtk.console.desk import TheDesk, TheScene, viewer
 from netrtk.console.gate import is_local
 from netrtk.console.scene import Scene
-from netrtk.formats.spreadsheet import printable
+from netrtk.formats.printable import printable
 from netrtk.monitor.alarms import Kind
 from netrtk.monitor.figures import BaselineFigures, NetworkFigures, StationFigures
 

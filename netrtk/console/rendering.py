@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Undefined
 from markupsafe import Markup
 
 from db.records import Role
-from netrtk.formats.spreadsheet import printable
+from netrtk.formats.printable import printable
 
 _UNKNOWN = "\N{EN DASH}"
 _FIXES = {0: "no fix", 1: "autonomous", 2: "differential", 4: "fixed", 5: "float", 6: "dead reckoning"}

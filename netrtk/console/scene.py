@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 from fastapi import HTTPException
 
-from netrtk.formats.spreadsheet import printable
+from netrtk.formats.printable import printable
 from netrtk.gnss.frames import to_geodetic
 from netrtk.gnss.station import Station
 from netrtk.monitor.figures import BaselineFigures, StationFigures

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from netrtk.formats.nmea import gga, gst
+from netrtk.formats.printable import printable
 from netrtk.formats.solution import Solution
-from netrtk.formats.spreadsheet import csv_lines, printable
+from netrtk.formats.spreadsheet import csv_lines
 from netrtk.gnss.arrays import Floats
 from netrtk.gnss.frames import local_axes
 

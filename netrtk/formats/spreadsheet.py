@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from numbers import Real
 
+from netrtk.formats.printable import printable
+
 # A spreadsheet takes a cell that starts with one of these for a formula, even in quotes.
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -23,11 +25,6 @@ def csv_lines(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Iter
         yield line.getvalue().encode(errors="backslashreplace")
         line.seek(0)
         line.truncate()
-
-
-def printable(text: str) -> str:
-    """With control characters spelt out."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _cell(value: object) -> object:

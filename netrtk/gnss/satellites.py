@@ -22,6 +22,11 @@ class System(IntEnum):
     def letter(self) -> str:
         return SYSTEM_LETTERS[self]
 
+    @property
+    def spelling(self) -> str:
+        """Its name in running text."""
+        return {"GALILEO": "Galileo", "BEIDOU": "BeiDou", "NAVIC": "NavIC"}.get(self.name, self.name)
+
 
 _GLONASS = int(System.GLONASS)  # numpy is slow to take an enumeration's member
 

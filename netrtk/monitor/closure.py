@@ -6,7 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from netrtk.gnss.arrays import Floats, Ints
-from netrtk.monitor.baselines import FixedResiduals, ratio
+from netrtk.monitor.baselines import FixedResiduals
+from netrtk.monitor.figures import ratio
 from netrtk.network.baseline import Solution
 from netrtk.network.carriers import CARRIERS
 from netrtk.network.state import NetworkState

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from netrtk.gnss.arrays import Floats, Ints
-from netrtk.monitor.baselines import Fit, ratio
-from netrtk.monitor.figures import Pair
+from netrtk.monitor.baseline_fit import Fit
+from netrtk.monitor.figures import Pair, ratio
 
 _WINDOW_MINUTES, _LEAST_MINUTES = 10, 5
 # A baseline's usual offset is the mean of about this many minutes before the window.

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from math import isfinite
 
+import numpy as np
+
+from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
 
@@ -89,3 +92,8 @@ class Figures:
 
 def known(value: float) -> float | None:
     return float(value) if isfinite(value) else None
+
+
+def ratio(part: Floats | Ints, whole: Floats | Ints) -> Floats:
+    """NaN where the whole is nothing."""
+    return part / np.where(whole > 0, whole, np.nan)

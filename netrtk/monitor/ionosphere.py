@@ -7,7 +7,8 @@ import numpy as np
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.ranges import Sites
 from netrtk.gnss.time import GpsTime
-from netrtk.monitor.baselines import FixedResiduals, ratio
+from netrtk.monitor.baselines import FixedResiduals
+from netrtk.monitor.figures import ratio
 from netrtk.network.carriers import GROUPS
 from netrtk.network.gaussian import best_of_groups
 

@@ -11,12 +11,13 @@ import numpy as np
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.station import Station
 from netrtk.monitor.alarms import Finding, Kind
-from netrtk.monitor.baselines import Fit, FixedResiduals, ratio
+from netrtk.monitor.baseline_fit import Fit
+from netrtk.monitor.baselines import FixedResiduals
 from netrtk.monitor.bench import Charge, choose
 from netrtk.monitor.climate import phase_noise_m, regions_of
 from netrtk.monitor.closure import Misclosures, closed_shares, triangle_sides
 from netrtk.monitor.displacement import Displacements
-from netrtk.monitor.figures import BaselineFigures, Figures, NetworkFigures, Pair, StationFigures, known
+from netrtk.monitor.figures import BaselineFigures, Figures, NetworkFigures, Pair, StationFigures, known, ratio
 from netrtk.monitor.fixing_rules import FixingRules
 from netrtk.monitor.history import History
 from netrtk.monitor.ionosphere import IonosphereIndex, along_baselines_ppm, gradients_ppm

@@ -5,14 +5,14 @@ import numpy as np
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.satellites import PER_SYSTEM, System, satellite_name
 from netrtk.monitor.alarms import Finding, Kind, Severity
-from netrtk.monitor.baselines import SIN_10_DEG, Fit, FixedResiduals, ratio
-from netrtk.monitor.figures import BAND_LIMITS_PPM
+from netrtk.monitor.baseline_fit import Fit
+from netrtk.monitor.baselines import SIN_10_DEG, FixedResiduals
+from netrtk.monitor.figures import BAND_LIMITS_PPM, ratio
 from netrtk.monitor.hysteresis import Latch
 from netrtk.monitor.tracking import Sighting
 from netrtk.network.carriers import SATELLITES
 from netrtk.network.screening import Screened
 
-_SYSTEM_NAMES = {System.GALILEO: "Galileo", System.BEIDOU: "BeiDou"}
 # By this elevation a sound satellite has long been fixed.
 _SIN_JUDGED = float(np.sin(np.radians(20.0)))
 # Only a baseline that fixes the other satellites can testify against one, and a single baseline may itself be at fault.
@@ -40,9 +40,8 @@ class SkyRules:
         receptions = [screened.receptions[station] for station in np.flatnonzero(sighting.sending)]
         for sky in {id(r.sky): r.sky for r in receptions if r}.values():
             common[sky.satellites] = False
-        common[list({satellite for r in receptions if r for satellite in r.unhealthy if satellite < SATELLITES})] = (
-            False
-        )
+        unhealthy = {satellite for r in receptions if r for satellite in r.unhealthy if satellite < SATELLITES}
+        common[list(unhealthy)] = False
         lacking, advice = np.flatnonzero(common), "Have a station send ephemerides, or add a source of them."
         if len(lacking) and not len(screened.satellites):
             message = f"No satellite has an ephemeris, so there are no corrections. {advice} Check the date too."
@@ -53,7 +52,7 @@ class SkyRules:
         for system in map(System, np.unique(lacking // PER_SYSTEM).tolist()):
             names = ", ".join(map(satellite_name, lacking[lacking // PER_SYSTEM == system].tolist()))
             message = f"There is no ephemeris for {names}, which the stations track and rovers do not get. {advice}"
-            findings.append(Finding(Kind.EPHEMERIDES_MISSING, _SYSTEM_NAMES.get(system, system.name), message))
+            findings.append(Finding(Kind.EPHEMERIDES_MISSING, system.spelling, message))
         self._no_orbits.update(clock_s, [])
         self._some_orbits.update(clock_s, findings)
 

@@ -1,5 +1,7 @@
 """An ionosphere of four shells, each with the Sun's daily cycle, drifting irregularities and travelling waves."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from netrtk.gnss.arrays import Floats
@@ -9,7 +11,7 @@ from netrtk.simulation.randomness import generator
 from netrtk.simulation.rays import Rays
 from netrtk.simulation.waves import Waves, drifting, joined, spread_wavelengths_m, stacked, towards
 
-METRES_PER_TECU = 0.16237  # at 1575.42 MHz
+_METRES_PER_TECU = 0.16237  # at 1575.42 MHz
 _HEIGHTS_M = np.array([250e3, 350e3, 500e3, 900e3])
 _SHARES = np.array([0.25, 0.40, 0.25, 0.10])  # of the electrons
 # Gravity waves come from below, and fade above the layer's peak.
@@ -40,8 +42,8 @@ class Ionosphere:
         self._radii_m = (np.linalg.norm(centre_m) + _HEIGHTS_M)[:, None]
         disturbances = _disturbances(random, equatorward_rad=np.pi if centre_m[2] > 0 else 0.0)
         drift_rad = random.uniform(0, 2 * np.pi)
-        layers = [joined([_irregularities(random, drift_rad), _scaled(disturbances, share)]) for share in _DISTURBED]
-        self._waves = stacked(layers)
+        faded = (replace(disturbances, amplitudes=share * disturbances.amplitudes) for share in _DISTURBED)
+        self._waves = stacked([joined([_irregularities(random, drift_rad), each]) for each in faded])
 
     def delay_m(self, time: GpsTime, rays: Rays) -> Floats:
         """Slant delay of a code at 1575.42 MHz."""
@@ -50,7 +52,7 @@ class Ionosphere:
         pierce_m = rays.origin_m + (radial_m - outward_m)[..., None] * rays.direction
         structure = self._waves.at((pierce_m - self._centre_m) @ self._plane, time - self._start)
         vertical_tecu = _PEAK_TECU * self._daylight(time, pierce_m) * (1 + structure)
-        delay_m: Floats = METRES_PER_TECU * _SHARES @ (vertical_tecu * self._radii_m / radial_m)
+        delay_m: Floats = _METRES_PER_TECU * _SHARES @ (vertical_tecu * self._radii_m / radial_m)
         return delay_m
 
     def _daylight(self, time: GpsTime, pierce_m: Floats) -> Floats:
@@ -66,7 +68,7 @@ def scintillation(white_tecu: Floats, sin_elevation: Floats) -> tuple[Floats, Fl
     shrink = _EARTH_RADIUS_M / (_EARTH_RADIUS_M + _SCINTILLATION_HEIGHT_M)
     slant_tecu = white_tecu / np.sqrt(1 - shrink**2 * (1 - sin_elevation**2))[:, None]
     acceleration_hz_s = _L1_CYCLES_PER_TECU * slant_tecu @ np.array([1.0, -2.0, 1.0]) / _LOOP_STEP_S**2
-    return METRES_PER_TECU * slant_tecu[:, 2], np.abs(acceleration_hz_s) / _LOOP_LIMIT_HZ_S
+    return _METRES_PER_TECU * slant_tecu[:, 2], np.abs(acceleration_hz_s) / _LOOP_LIMIT_HZ_S
 
 
 def _irregularities(random: np.random.Generator, drift_rad: float) -> Waves:
@@ -80,7 +82,3 @@ def _disturbances(random: np.random.Generator, equatorward_rad: float) -> Waves:
     count, numbers_rad_m = len(amplitudes), 2 * np.pi / wavelengths_m
     headings = towards(equatorward_rad + random.uniform(-1, 1, count))
     return Waves(numbers_rad_m * headings, numbers_rad_m * speeds_m_s, random.uniform(0, 2 * np.pi, count), amplitudes)
-
-
-def _scaled(waves: Waves, share: float) -> Waves:
-    return Waves(waves.numbers_rad_m, waves.frequencies_rad_s, waves.phases_rad, share * waves.amplitudes)

@@ -18,12 +18,12 @@ from netrtk.simulation.levels import Levels
 from netrtk.simulation.limits import require_within
 
 DEFAULT_START = GpsTime.from_calendar(2025, 3, 3, 10)
-DEFAULT_PLACE = (48.0, 8.0, 400.0)
-CONSTELLATIONS = ("modern", "luo")
+_DEFAULT_PLACE = (48.0, 8.0, 400.0)
+_CONSTELLATIONS = ("modern", "luo")
 # A letter and three digits make a name.
 _MOST_OF_A_KIND = 999
 # The atmosphere's waves are laid out on one plane, which serves a continent but not the globe.
-WIDEST_KM = 3000
+_WIDEST_KM = 3000
 _LONGEST_ROUTE_KM = 1000
 _LONGEST_S = 7 * 86_400
 
@@ -58,7 +58,7 @@ class Scenario:
 
     stations: int | tuple[Station, ...] = 9  # how many on a jittered grid, named from S001; or where they truly are
     spacing_km: float = 50.0  # of the grid
-    place: Vector = DEFAULT_PLACE  # the grid's centre: latitude and longitude in degrees, and height in metres
+    place: Vector = _DEFAULT_PLACE  # the grid's centre: latitude and longitude in degrees, and height in metres
     relief_m: float = 100.0  # RMS of the terrain under the grid
     rovers: int | tuple[Rover, ...] = 0  # how many static ones between the stations, named from R001; or which
     moving_rovers: int = 0  # how many more on Luo's circles, named from M001; without stations, on the grid
@@ -119,7 +119,7 @@ class Scenario:
         else:
             require_within("Without stations, --moving-rovers", self.moving_rovers, 2, _MOST_OF_A_KIND)
         nodes, kind = (stations, "stations") if stations else (self.moving_rovers, "moving rovers")
-        require_within("--spacing", self.spacing_km, 0.01, WIDEST_KM // ceil(sqrt(nodes)), f"km for {nodes} {kind}")
+        require_within("--spacing", self.spacing_km, 0.01, _WIDEST_KM // ceil(sqrt(nodes)), f"km for {nodes} {kind}")
 
     def _check_times(self) -> None:
         require_within("--interval", self.interval_s, EPOCH_GRID_S, 3600, "s")
@@ -132,7 +132,7 @@ class Scenario:
             raise InputError(f"--start is {self.start}, but must be a multiple of {EPOCH_GRID_S} s.")
 
     def _check_sky(self) -> None:
-        if self.constellation not in CONSTELLATIONS:
+        if self.constellation not in _CONSTELLATIONS:
             raise InputError(f"--constellation is {self.constellation!r}, but must be modern or luo.")
         if not re.fullmatch("[GREC]+", self.systems):
             raise InputError(f"--systems is {self.systems!r}, but must be some of G, R, E and C, such as GE.")
@@ -158,4 +158,4 @@ def check_sites(sites: tuple[Station, ...]) -> None:
     positions_m = np.array([site.marker_m for site in sites])
     distance_km = np.linalg.norm(positions_m - positions_m.mean(axis=0), axis=1) / 1000
     farthest = f"The distance of {sites[distance_km.argmax()].name} from the middle of --station-list"
-    require_within(farthest, round(distance_km.max()), 0, WIDEST_KM, "km")
+    require_within(farthest, round(distance_km.max()), 0, _WIDEST_KM, "km")

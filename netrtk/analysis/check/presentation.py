@@ -10,7 +10,8 @@ import numpy as np
 from netrtk.analysis.check.quality import Checked, Quality, SignalQuality
 from netrtk.analysis.report.content import Column, Highlight, Report, Section, Table
 from netrtk.analysis.report.figures import Figure, Trace, bars, line
-from netrtk.formats.spreadsheet import csv_lines, printable
+from netrtk.formats.printable import printable
+from netrtk.formats.spreadsheet import csv_lines
 
 _SIGNAL_COLUMNS = (
     Column("Signal"),

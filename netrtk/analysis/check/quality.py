@@ -18,7 +18,7 @@ from netrtk.gnss.station import Station
 from netrtk.gnss.time import SECOND_NS, GpsTime
 from netrtk.sources.overrides import setup_of
 
-VERSION = 1
+_VERSION = 1
 # A step of more than this many intervals has lost an epoch.
 _GAP_INTERVALS = 1.5
 # Intervals are told apart to this. Tags jitter by a few milliseconds.
@@ -50,7 +50,7 @@ class Quality:
     """Its fields are those of the JSON output."""
 
     file: str
-    version: int = VERSION
+    version: int = _VERSION
     format: str | None = None
     error: str | None = None  # why the file could not be read, or not to its end
     receiver: str = ""

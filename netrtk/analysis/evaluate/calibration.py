@@ -6,6 +6,7 @@ import numpy as np
 
 from netrtk.gnss.arrays import Floats
 
+# The RMS of so many errors is good to 4 % if they are independent.
 _LEAST_IN_A_BIN, _MOST_BINS = 300, 20
 
 

@@ -103,10 +103,8 @@ class NetworkContest:
         if sent.estimate:
             return predicted_deviations_m(sent.estimate, differences)
         master = sent.reception.station
-        climate, ends_m = (
-            state.layout.climates[master],
-            [sent.master.reference_point_m, self._station.reference_point_m],
-        )
+        climate = state.layout.climates[master]
+        ends_m = [sent.master.reference_point_m, self._station.reference_point_m]
         ends = np.array(ends_m), np.array([master, len(state.stations)])
         deviations_m = uncorrected_deviations_m(climate.model, differences.sky, *ends, differences.pivots)
         return deviations_m * float(np.sqrt(climate.calibration))

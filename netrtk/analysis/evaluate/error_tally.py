@@ -22,7 +22,8 @@ COMBINATIONS = {
     "ionosphere_free": "Ionosphere-free",
     "geometry_free": "Geometry-free",
 }
-TIME_BIN_S, ELEVATION_BIN_DEG = 30, 5
+_TIME_BIN_S, ELEVATION_BIN_DEG = 30, 5
+# Of the GLONASS double differences that the fullest method serves, which another needs to be compared on them.
 _GLONASS_SHARE = 0.5
 
 
@@ -67,7 +68,7 @@ def _tally(errors: Errors, rows: Bools, glonass: Bools) -> ErrorTally:
     values_m = _combinations_m(errors)
     return ErrorTally(
         Squares.of(systems_of(errors.satellite[rows | glonass]), values_m[rows | glonass]),
-        Squares.of(errors.time_ns[rows] // SECOND_NS, values_m[rows]).coarser(TIME_BIN_S),
+        Squares.of(errors.time_ns[rows] // SECOND_NS, values_m[rows]).coarser(_TIME_BIN_S),
         Squares.of(errors.elevation_deg[rows].astype(np.int64), values_m[rows]).coarser(ELEVATION_BIN_DEG),
         len(rows),
     )

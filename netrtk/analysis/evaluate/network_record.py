@@ -14,7 +14,7 @@ from netrtk.network.carriers import CARRIERS
 from netrtk.network.state import NetworkState
 
 # The model learns no faster.
-MODEL_STEP_S = 30
+_MODEL_STEP_S = 30
 
 Baseline = tuple[str, str]
 
@@ -50,4 +50,4 @@ class NetworkRecord:
 
 
 def _second(time: GpsTime) -> int:
-    return time.slot(MODEL_STEP_S) * MODEL_STEP_S
+    return time.slot(_MODEL_STEP_S) * _MODEL_STEP_S

@@ -9,7 +9,7 @@ from netrtk.analysis.evaluate.squares import Squares
 from netrtk.gnss.arrays import Bools, Floats, Ints
 
 # Horizontally and vertically: a fix within the first is good, and one beyond the second is wrong.
-GOOD_M, WRONG_M = (0.05, 0.10), (0.10, 0.20)
+_GOOD_M, _WRONG_M = (0.05, 0.10), (0.10, 0.20)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +46,7 @@ class Positions:
     @property
     def right(self) -> Bools:
         """Fixed, and not wrong."""
-        return self._fixed_within(*WRONG_M)
+        return self._fixed_within(*_WRONG_M)
 
     def score(self) -> PositionScore:
         right, count = self.right, len(self.fixed)
@@ -54,7 +54,7 @@ class Positions:
         waits_s = np.minimum.reduceat(
             np.where(right, self.since_start_s, np.inf), np.flatnonzero(self.since_start_s == 0)
         )
-        shares = (float(rows.sum() / count) for rows in (self.fixed, self._fixed_within(*GOOD_M), self.fixed & ~right))
+        shares = (float(rows.sum() / count) for rows in (self.fixed, self._fixed_within(*_GOOD_M), self.fixed & ~right))
         fixed_share, good_share, wrong_share = shares
         return PositionScore(
             count,

@@ -11,7 +11,7 @@ from netrtk.analysis.evaluate.contest import Contender
 from netrtk.analysis.evaluate.error_tally import COMBINATIONS, ELEVATION_BIN_DEG
 from netrtk.analysis.evaluate.evaluation import Evaluation, Pool
 from netrtk.analysis.evaluate.positions import Positions
-from netrtk.analysis.evaluate.results import converging, thinned, times_of
+from netrtk.analysis.evaluate.series import converging, thinned, times_of
 from netrtk.analysis.evaluate.squares import Squares
 from netrtk.analysis.evaluate.verdict import NAMES, highlights, verdict
 from netrtk.analysis.report.content import Column, Report, Section, Table
@@ -20,7 +20,6 @@ from netrtk.gnss.satellites import System
 from netrtk.gnss.time import SECOND_NS
 
 _COLOURS = dict(zip(Contender, (COLOURS[1], COLOURS[4], COLOURS[0], COLOURS[2], COLOURS[3]), strict=True))
-_SYSTEMS = {System.GALILEO: "Galileo", System.BEIDOU: "BeiDou"}
 _POINTS = {
     "l1": "What a rover's first carrier is left with. A cycle is 19 cm.",
     "l2": "The ionosphere is about 1.7 times as large here as on the first carrier.",
@@ -29,7 +28,7 @@ _POINTS = {
     "geometry_free": "The ionosphere alone: the first carrier's error less the second's.",
 }
 
-Part = str | Table | Figure
+_Part = str | Table | Figure
 
 
 def evaluation_report(evaluation: Evaluation, subject: str) -> Report:
@@ -56,7 +55,7 @@ def _curve(contender: Contender, x: Values, y: Values) -> Trace:
     return line(NAMES[contender], x, y, mode="lines+markers", marker={"size": 3}, line=look)
 
 
-def _stations(evaluation: Evaluation) -> Iterator[Part]:
+def _stations(evaluation: Evaluation) -> Iterator[_Part]:
     pool = evaluation.pool
     columns = [Column("Held out"), Column("Lies"), Column("Nearest"), Column("Distance (km)", 0)]
     columns += [Column(f"L1, {NAMES[c].lower()} (cm)", 2) for c in pool.errors]
@@ -93,7 +92,7 @@ def _map(evaluation: Evaluation) -> Figure:
     return Figure("The network", point, "East (km)", "North (km)", traces, is_map=True)
 
 
-def _double_differences(pool: Pool) -> Iterator[Part]:
+def _double_differences(pool: Pool) -> Iterator[_Part]:
     own = pool.errors[pool.subject]
     yield (
         f"Above 15°, against each system's highest satellite, at {', '.join(t.station.name for t in pool.trials)}. The "
@@ -118,7 +117,7 @@ def _double_differences(pool: Pool) -> Iterator[Part]:
 def _by_system(pool: Pool, combinations: list[Column]) -> Table:
     systems = sorted({System(system) for tally in pool.errors.values() for system in tally.by_system.bins.tolist()})
     rows = [
-        (_SYSTEMS.get(system, system.name), NAMES[c], tally.by_system.counts[row, 0], *(100 * tally.by_system.rms[row]))
+        (system.spelling, NAMES[c], tally.by_system.counts[row, 0], *(100 * tally.by_system.rms[row]))
         for system in systems
         for c, tally in pool.errors.items()
         for row in np.flatnonzero(tally.by_system.bins == system)
@@ -131,7 +130,7 @@ def _by_system(pool: Pool, combinations: list[Column]) -> Table:
     return Table("RMS by system", columns, rows, note if System.GLONASS in systems else "")
 
 
-def _positions(evaluation: Evaluation) -> Iterator[Part]:
+def _positions(evaluation: Evaluation) -> Iterator[_Part]:
     pool = evaluation.pool
     restarts = f"starts afresh every {evaluation.restart_s:g} s" if evaluation.restart_s else "is never restarted"
     yield (
@@ -179,7 +178,7 @@ def _fixes_by_time(positions: Positions) -> Squares:
     return thinned(Squares.of(positions.time_ns // SECOND_NS, values))
 
 
-def _prediction(pool: Pool) -> Iterator[Part]:
+def _prediction(pool: Pool) -> Iterator[_Part]:
     if not (found := pool.calibration):
         return
     yield (
@@ -197,7 +196,7 @@ def _prediction(pool: Pool) -> Iterator[Part]:
     yield Figure("Actual against predicted error", point, "Predicted deviation (cm)", "Actual RMS (cm)", traces)
 
 
-def _ambiguities(evaluation: Evaluation) -> Iterator[Part]:
+def _ambiguities(evaluation: Evaluation) -> Iterator[_Part]:
     if not (baselines := evaluation.baselines):
         return
     lengths_km = [baseline.length_km for baseline in baselines]
@@ -213,7 +212,7 @@ def _ambiguities(evaluation: Evaluation) -> Iterator[Part]:
     )
 
 
-def _covariance(evaluation: Evaluation) -> Iterator[Part]:
+def _covariance(evaluation: Evaluation) -> Iterator[_Part]:
     if not len(evaluation.model.bins):
         return
     yield (

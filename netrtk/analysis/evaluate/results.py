@@ -3,26 +3,23 @@
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
-import numpy as np
-
 from netrtk.analysis.covariance_file import LEVELS, mean_document
 from netrtk.analysis.evaluate.error_tally import COMBINATIONS, ErrorTally
 from netrtk.analysis.evaluate.evaluation import Evaluation, Pool
-from netrtk.analysis.evaluate.positions import Positions
+from netrtk.analysis.evaluate.series import converging, thinned, times_of
 from netrtk.analysis.evaluate.squares import Squares
 from netrtk.analysis.evaluate.trial import Trial
 from netrtk.analysis.report.numbers import iso_time, plain, records_csv, to_json
 from netrtk.formats.spreadsheet import csv_lines
 from netrtk.gnss.arrays import Floats
 from netrtk.gnss.satellites import SYSTEM_LETTERS, satellite_name
-from netrtk.gnss.time import SECOND_NS, GpsTime
+from netrtk.gnss.time import GpsTime
 
 COVARIANCE_FILE = "covariance.json"
 _ERROR_COLUMNS = ("station", "time", "satellite", "elevation_deg", "error_m", "sigma_m")
 _POSITION_COLUMNS = ("station", "method", "time", "since_start_s", "fixed", "north_m", "east_m", "up_m")
 # The error model has left its starting values by then.
 _SETTLED_S = 600
-_PLOTTED_POINTS = 150
 _CHUNK_ROWS = 10_000
 
 
@@ -68,24 +65,6 @@ def result_files(evaluation: Evaluation) -> dict[str, Iterable[bytes]]:
         document = mean_document(evaluation.model.rms[settled] ** 2, [station.name for station in evaluation.stations])
         files[COVARIANCE_FILE] = [to_json(document).encode()]
     return files
-
-
-def thinned(by_second: Squares) -> Squares:
-    """To as many bins as a plot can show, with empty ones where there are gaps."""
-    if not len(by_second.bins):
-        return by_second
-    usual_s = int(np.diff(by_second.bins).min()) if len(by_second.bins) > 1 else 1
-    width_s = usual_s * (int(np.ptp(by_second.bins)) // (usual_s * _PLOTTED_POINTS) + 1)
-    return by_second.coarser(width_s).filled(width_s)
-
-
-def times_of(by_second: Squares) -> list[GpsTime]:
-    return [GpsTime(second * SECOND_NS) for second in by_second.bins.tolist()]
-
-
-def converging(positions: Positions) -> tuple[Floats, Floats, Floats]:
-    """At each epoch after a start, or in as many steps as a plot can show."""
-    return positions.convergence(max(float(positions.since_start_s.max()) / _PLOTTED_POINTS, 0.1))
 
 
 def _station(trial: Trial) -> dict[str, object]:

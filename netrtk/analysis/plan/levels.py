@@ -8,7 +8,7 @@ import numpy as np
 from covariance.default import DEFAULT_MODEL
 from covariance.model import Cause, ErrorModel, Term
 from netrtk.analysis.differences import double_deviations_m
-from netrtk.analysis.predicted_error import directions, phases
+from netrtk.analysis.predicted_error import local_directions, phases
 from netrtk.gnss.arrays import Floats
 from netrtk.gnss.frames import local_axes
 from netrtk.gnss.ranges import Sky
@@ -40,9 +40,9 @@ def _scaled(model: ErrorModel, factor: Callable[[Term], float]) -> ErrorModel:
 
 def level_ppm(model: ErrorModel, causes: frozenset[Cause], skies: Sequence[Sky], place_m: Floats) -> float:
     """Over a baseline to the east and one to the north."""
-    deviations_m, (*level_axes, up) = [], local_axes(place_m)
+    deviations_m, level_axes = [], local_axes(place_m)[:2]
     for sky in skies:
-        sin_elevation = directions(sky, place_m[None])[0] @ up
+        sin_elevation = local_directions(sky, place_m)[:, 2]
         seen = np.flatnonzero(sin_elevation > _SIN_MASK)
         count, pivot = len(seen), int(sin_elevation[seen].argmax())
         single = np.eye(count, 2 * count, count) - np.eye(count, 2 * count)

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from netrtk.analysis.differences import SIN_15_DEG
-from netrtk.analysis.predicted_error import directions
+from netrtk.analysis.predicted_error import local_directions
 from netrtk.gnss.arrays import Floats, Ints
-from netrtk.gnss.frames import local_axes
 from netrtk.gnss.ranges import Sky
 from netrtk.gnss.satellites import SATELLITE_COUNT, System, systems_of
 from netrtk.gnss.time import GpsTime
@@ -35,7 +34,7 @@ class View:
 
     @classmethod
     def of(cls, sky: Sky, place_m: Floats, sin_mask: float = SIN_15_DEG) -> "View":
-        local = directions(sky, place_m[None])[0] @ local_axes(place_m).T
+        local = local_directions(sky, place_m)
         return cls(sky.time, sky.satellites[local[:, 2] > sin_mask], local[local[:, 2] > sin_mask])
 
 

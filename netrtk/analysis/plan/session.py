@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from netrtk.analysis.differences import MASK_DEG, SIN_15_DEG
-from netrtk.analysis.predicted_error import directions
+from netrtk.analysis.differences import MASK_DEG
+from netrtk.analysis.plan.preanalysis import View
 from netrtk.analysis.span import Span
 from netrtk.errors import InputError
 from netrtk.formats.rinex.navigation_reader import read_navigation
 from netrtk.gnss.arrays import Floats
 from netrtk.gnss.ephemerides import Ephemerides
-from netrtk.gnss.frames import local_axes
 from netrtk.gnss.orbits import Orbits
 from netrtk.gnss.ranges import Sky
 from netrtk.gnss.satellites import System, satellite_name, systems_of
@@ -21,7 +20,7 @@ from netrtk.gnss.time import GpsTime
 from netrtk.simulation.constellation import true_orbits
 from netrtk.simulation.scenario import DEFAULT_START
 
-SYSTEMS = "GRECJ"
+_SYSTEMS = "GRECJ"
 _DEFAULT_LENGTH_S = 3600.0
 # A day at 15 s. The preanalysis holds all observations at once, and learns nothing from denser ones.
 _MOST_EPOCHS = 5761
@@ -50,8 +49,8 @@ class Session:
 
 def plan_session(span: Span, interval_s: float, systems: str, navigation: Path | None, place_m: Floats) -> Session:
     """An hour unless the span says otherwise. It starts with the navigation file, or else as a simulation does."""
-    if not systems or set(systems) - set(SYSTEMS):
-        raise InputError(f"--systems is {systems!r}, but must be letters out of {SYSTEMS}, such as GE.")
+    if not systems or set(systems) - set(_SYSTEMS):
+        raise InputError(f"--systems is {systems!r}, but must be letters out of {_SYSTEMS}, such as GE.")
     broadcast = (
         [e for e in read_navigation(navigation) if satellite_name(e.satellite)[0] in systems] if navigation else []
     )
@@ -78,9 +77,8 @@ def plan_session(span: Span, interval_s: float, systems: str, navigation: Path |
 
 
 def _check_skies(skies: Sequence[Sky], place_m: Floats) -> None:
-    up = local_axes(place_m)[2]
     for sky in skies:
-        seen = systems_of(sky.satellites[directions(sky, place_m[None])[0] @ up > SIN_15_DEG])
+        seen = systems_of(View.of(sky, place_m).satellites)
         if np.maximum(np.bincount(seen, minlength=len(System)) - 1, 0).sum() < _LEAST_DIFFERENCES:
             raise InputError(
                 f"At {sky.time} only {len(seen)} satellites stand above {MASK_DEG:g} degrees, too few for a position. "

@@ -6,7 +6,7 @@ from math import isfinite
 from numbers import Real
 
 from netrtk.analysis.report.figures import Figure
-from netrtk.formats.spreadsheet import printable
+from netrtk.formats.printable import printable
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrtk.formats.spreadsheet import printable
+from netrtk.formats.printable import printable
 from netrtk.gnss.time import GpsTime
 
 Trace = dict[str, Any]
@@ -29,7 +29,7 @@ class Figure:
     y_title: str
     traces: Sequence[Trace]
     is_map: bool = False  # both axes get the same scale
-    is_half: bool = False  # as wide as the page, so that two stand side by side
+    is_half: bool = False  # half as wide as the page, so that two stand side by side
     x_axis: Mapping[str, Any] = field(default_factory=dict)  # further attributes, in plotly's terms
     y_axis: Mapping[str, Any] = field(default_factory=dict)
 
@@ -72,21 +72,21 @@ def bars(name: str, x: Values, y: Values, colour: str | None = None, **more: Any
 
 def contours(name: str, x: Values, y: Values, z: ArrayLike, **more: Any) -> Trace:
     """`z` has a row for each y. The name, with its unit, heads the colour bar."""
-    look = {"colorscale": _HEAT, "colorbar": {"title": {"text": label(name), "side": "right"}}}
+    look = {"colorscale": _HEAT, "colorbar": {"title": {"text": _label(name), "side": "right"}}}
     return _trace("contour", name, x, y) | {"z": [_values(row) for row in np.asarray(z)]} | look | more
 
 
-def label(text: str) -> str:
+def _label(text: str) -> str:
     """Text that plotly shows as it is."""
     return html.escape(printable(text), quote=False).replace("%{", "%&#123;")
 
 
 def _axis(title: str) -> dict[str, Any]:
-    return {"title": {"text": label(title)}, "automargin": True, "gridcolor": "#e6eaef", "zerolinecolor": "#c5ccd6"}
+    return {"title": {"text": _label(title)}, "automargin": True, "gridcolor": "#e6eaef", "zerolinecolor": "#c5ccd6"}
 
 
 def _trace(kind: str, name: str, x: Values, y: Values) -> Trace:
-    return {"type": kind, "name": label(name), "x": _values(x), "y": _values(y)}
+    return {"type": kind, "name": _label(name), "x": _values(x), "y": _values(y)}
 
 
 def _values(values: Values) -> list[Any]:
@@ -98,4 +98,4 @@ def _value(value: object) -> object:
         return float(f"{value:.{_DIGITS}g}")
     if isinstance(value, GpsTime):
         return str(value)
-    return label(value) if isinstance(value, str) else value
+    return _label(value) if isinstance(value, str) else value

@@ -13,7 +13,7 @@ from netrtk.formats.output import replacing, unwritable
 from netrtk.sources.configuration import read_settings
 from netrtk.sources.network import is_configuration
 
-VERSION = 1  # of report.json
+_VERSION = 1  # of report.json
 
 
 def check_folder(folder: Path, network: Path | None = None) -> None:
@@ -35,7 +35,7 @@ def write_result(
 
     Those of an earlier result are replaced only when all are complete. Other files in the folder stay.
     """
-    document = {"version": VERSION, "command": command, "verdict": report.verdict, **numbers}
+    document = {"version": _VERSION, "command": command, "verdict": report.verdict, **numbers}
     contents = {
         "report.html": [render(report, ["report.json", *files]).encode()],
         "report.json": [to_json(document).encode()],

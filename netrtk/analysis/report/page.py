@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from netrtk.analysis.report.content import Report, Table
 from netrtk.analysis.report.figures import Figure
 from netrtk.analysis.report.numbers import plain
-from netrtk.formats.spreadsheet import printable
+from netrtk.formats.printable import printable
 
 
 def render(report: Report, beside: Sequence[str]) -> str:

@@ -14,8 +14,8 @@ from netrtk.gnss.frames import local_axes
 
 # East, north and up, for each station. Some errors look so like a shift that no residual shows them: lopsided weather
 # and loading, which change from session to session, and those of an antenna on its mount, which never do.
-SESSION_ERROR_M = np.array([0.0012, 0.0012, 0.003])
-STATION_ERROR_M = np.array([0.001, 0.001, 0.003])
+_SESSION_ERROR_M = np.array([0.0012, 0.0012, 0.003])
+_STATION_ERROR_M = np.array([0.001, 0.001, 0.003])
 # Holds a station that a single session does not tie to the others.
 _LOOSE_M = 100.0
 
@@ -61,14 +61,14 @@ def combine(sessions: Sequence[Adjusted], markers_m: Floats, surveyed: Ints, dat
     each = [session_normals(session, markers_m) for session in sessions]
     total, anchor = sum(each, Normals.empty(markers_m.size)), {next(iter(datum)): 0.0}
     repeats, scatter = _repeats(sessions, each, markers_m, solve(total, markers_m, surveyed, anchor), surveyed, anchor)
-    total = total.scaled(max(scatter or 1.0, 1.0) ** -2).blurred(_local_covariance_m2(markers_m, STATION_ERROR_M))
+    total = total.scaled(max(scatter or 1.0, 1.0) ** -2).blurred(_local_covariance_m2(markers_m, _STATION_ERROR_M))
     estimate, least_constrained = (solve(total, markers_m, surveyed, held) for held in (datum, anchor))
     return Combined(estimate, least_constrained, repeats, scatter)
 
 
 def session_normals(session: Adjusted, markers_m: Floats) -> Normals:
     """For the shifts of all the network's markers from these."""
-    errors_m = max(session.roughness, 1.0) * SESSION_ERROR_M
+    errors_m = max(session.roughness, 1.0) * _SESSION_ERROR_M
     normals = session.normals.blurred(_local_covariance_m2(session.markers_m, errors_m))
     origin_m = (markers_m[session.stations] - session.markers_m).ravel()
     return normals.counted_from(origin_m).spread(coordinate_places(session.stations), markers_m.size)

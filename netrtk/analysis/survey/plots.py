@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from netrtk.analysis.coverage import Plane
 from netrtk.analysis.report.figures import COLOURS, Figure, Trace, bars, line, points
 from netrtk.analysis.survey.results import Local, Results
-from netrtk.gnss.frames import local_axes
 
 _AXES = ("East", "North", "Up")
 _SHAPES = ("circle", "square", "diamond")
 
 
 def network_map(results: Results) -> Figure:
-    rows, centre_m = results.coordinates, results.helmert.centre_m
-    flat_km = {r.name: local_axes(centre_m)[:2] @ (np.array([r.x_m, r.y_m, r.z_m]) - centre_m) / 1000 for r in rows}
+    rows = results.coordinates
+    markers_m = np.array([(row.x_m, row.y_m, row.z_m) for row in rows])
+    flat_km = dict(zip((row.name for row in rows), Plane(markers_m).east_north_m(markers_m) / 1000, strict=True))
     ends_km = [end for b in results.baselines for end in (flat_km[b.start], flat_km[b.end], np.full(2, np.nan))]
     traces = [line("Baseline", [end[0] for end in ends_km], [end[1] for end in ends_km], "#b5bfca")]
     for title, in_datum, colour in (("Datum", True, COLOURS[1]), ("Surveyed", False, COLOURS[0])):

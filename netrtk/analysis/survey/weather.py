@@ -11,7 +11,7 @@ from netrtk.gnss.troposphere import WET_SCALE_HEIGHT_M
 
 ZENITH_STEP_S, GRADIENT_STEP_S = 900.0, 3600.0
 # Each part has a deviation in metres, and the distance in metres and time in seconds over which it is correlated.
-Part = tuple[float, float, float]
+_Part = tuple[float, float, float]
 # Air masses; turbulence; and what an antenna's errors add that looks like a delay. Together they make zenith delays
 # differ by 7 mm over 10 km, and by 17 mm over 100 km.
 _ZENITH_PARTS = ((0.02, 300e3, 8 * 3600.0), (0.003, 10e3, 1200.0), (0.002, 1.0, 1e6))
@@ -35,7 +35,7 @@ def gradient_covariance_m2(markers_m: Floats, knots_s: Floats) -> Floats:
     return _sum_m2(_GRADIENT_PARTS, markers_m, knots_s)
 
 
-def _sum_m2(parts: Iterable[Part], markers_m: Floats, knots_s: Floats) -> Floats:
+def _sum_m2(parts: Iterable[_Part], markers_m: Floats, knots_s: Floats) -> Floats:
     # Two receivers may share one antenna, and still must not make the matrix singular.
     distance_m = cdist(markers_m, markers_m) + 1 - np.eye(len(markers_m))
     terms = [np.kron(size**2 * np.exp(-distance_m / reach), _fading(knots_s, time)) for size, reach, time in parts]
