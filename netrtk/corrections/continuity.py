@@ -6,7 +6,7 @@ from netrtk.corrections.easing import EASE_S
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
 from netrtk.gnss.ledger import Ledger
-from netrtk.gnss.observations import Observations
+from netrtk.gnss.observations import Bundle
 from netrtk.gnss.satellites import is_glonass, systems_of
 from netrtk.gnss.signals import SIGNAL_COUNT
 from netrtk.network.tracks import LONGEST_GAP_S
@@ -36,16 +36,17 @@ class Continuity:
     def extend(
         self,
         slots: Ints,
-        source: Observations,
+        source: Bundle,
         served: Bools,
         breaks: Bools,
         level_m: Floats,
-        elapsed_s: float,
+        elapsed_s: Floats,
         new_master: bool,
     ) -> tuple[Floats, Ints]:
         """What to add to each phase (place, row), and since when it has been unbroken.
 
         `level_m` is each phase less all that makes it change, so that it is constant along an arc; NaN if unknown.
+        `elapsed_s` is (place, 1).
         """
         kinds = systems_of(source.satellites) * SIGNAL_COUNT + source.signals
         sent, biases = self._sent.page(slots, source.tracks), self._biases.page(slots, kinds)

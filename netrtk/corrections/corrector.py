@@ -9,6 +9,7 @@ from netrtk.corrections.estimates import Estimate
 from netrtk.corrections.follower import Follower, Method
 from netrtk.corrections.groups import Groups, checked_place_m
 from netrtk.corrections.masters import NO_MASTER
+from netrtk.corrections.parties import Parties
 from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
 from netrtk.gnss.arrays import Bools, Floats
 from netrtk.gnss.satellites import satellite_name
@@ -34,20 +35,22 @@ class Corrector:
 
     def __init__(self, position_m: ArrayLike) -> None:
         self._groups, self._follower, place_m = Groups(), Follower(Method.COLLOCATION), checked_place_m(position_m)
+        self._parties = Parties()
         self._groups.add(0, place_m, place_m)
 
     def correct(self, state: NetworkState) -> Correction | None:
         """None while no station is fit to be the master."""
         (group,) = self._groups.in_state(state)
-        if group.master == NO_MASTER or (reception := state.screened.receptions[group.master]) is None:
+        if group.master == NO_MASTER:
             return None
-        estimate = Estimate(self._follower.estimate(state, group, reception), 0)
+        (party,) = self._parties.of([group], id)
+        estimate = Estimate(self._follower.correct(state, party, [True]).of_group(0), 0)
         group.past = replace(group.past, source=state.stations[group.master])
         count, lag_m = len(estimate.satellites), estimate.held_back_m.ravel()
         covariance_m2 = estimate.among.outlook.errors(0).parts_m2[0].swapaxes(1, 2).reshape(2 * count, 2 * count)
         return Correction(
             time=state.time,
-            master=state.stations[reception.station].name,
+            master=state.stations[group.master].name,
             satellites=tuple(map(satellite_name, estimate.satellites.tolist())),
             dispersive_m=estimate.parts_m[DISPERSIVE],
             non_dispersive_m=estimate.parts_m[NON_DISPERSIVE],

@@ -27,23 +27,25 @@ class Easing:
         self._ledger = Ledger(last_m=np.nan, held_m=0.0, usual_m2=0.0)
 
     def hold_back(
-        self, slots: Ints, elapsed_s: float, satellites: Ints, parts_m: Floats, reweighted: bool
+        self, slots: Ints, elapsed_s: Floats, satellites: Ints, parts_m: Floats, reweighted: Bools
     ) -> tuple[Floats, Bools]:
         """What to subtract from the parts (place, 2, satellite) now, and which (place, satellite) leap even so.
 
-        What is held back is an error, and adds to their variance.
+        The time that has passed, and whether the weights are new, are by place. What is held back is an error, and adds
+        to their variance.
         """
         page, phases_m = self._page(slots, satellites), _TO_PHASES @ parts_m
         last_m, held_m, usual_m2 = (page[name].reshape(parts_m.shape) for name in ("last_m", "held_m", "usual_m2"))
         change_m = phases_m - last_m
-        if len(satellites) > 2:  # What all satellites share goes into a rover's clock.
-            change_m -= median(change_m)[..., None]
-        held_m[np.isnan(last_m)] = change_m[np.isnan(change_m)] = 0
-        if reweighted:
-            limit_m = _LEAST_STEP_M + _USUAL_CHANGES * np.sqrt(usual_m2)
+        unknown = np.isnan(change_m)
+        # What all satellites share goes into a rover's clock.
+        change_m -= np.where(len(satellites) - unknown.sum(axis=2) > 2, median(change_m), 0)[..., None]
+        held_m[unknown] = change_m[unknown] = 0
+        if reweighted.any():
+            limit_m = np.where(reweighted[:, None, None], _LEAST_STEP_M + _USUAL_CHANGES * np.sqrt(usual_m2), np.inf)
             held_m += change_m - np.clip(change_m, -limit_m, limit_m)
             change_m = np.clip(change_m, -limit_m, limit_m)
-        left = np.exp(-elapsed_s / EASE_S)
+        left = np.exp(-elapsed_s / EASE_S)[:, None, None]
         leaps = (np.abs(held_m) * (1 - left) > _LEAP_M).any(axis=1)
         held_m *= left
         usual_m2 += _GAIN * (change_m**2 - usual_m2)

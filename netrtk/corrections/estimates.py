@@ -64,11 +64,27 @@ class Estimates:
 
     outlook: Outlook
     parts_m: Floats  # (place, part, satellite)
-    master_noise_m: Floats  # (place or 1, carrier, satellite)
     held_back_m: Floats  # (place, part, satellite), already subtracted from the parts
+    trusted: Bools  # (place, satellite)
+
+
+@dataclass(frozen=True, slots=True)
+class Corrections:
+    """For the places of a party, and all the satellites of its masters' sky."""
+
+    parts_m: Floats  # (place, part, satellite), NaN where there is none
+    master_noise_m: Floats  # (place, carrier, satellite)
+    held_back_m: Floats  # (place, part, satellite)
     trusted: Bools  # (place, satellite)
     leaps: Bools  # (place, satellite): the correction has stepped, so that the phase cannot go on
     enough: Bools  # (place,): trusted satellites for a rover
+    shares: dict[int, tuple[Outlook, slice, Ints]]  # by group, if it has corrections: its places and satellites
+
+    def of_group(self, index: int) -> Estimates:
+        outlook, places, columns = self.shares[index]
+        return Estimates(
+            outlook, *(each[places].take(columns, axis=-1) for each in (self.parts_m, self.held_back_m, self.trusted))
+        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,15 +1,17 @@
-"""The corrections for groups of places, epoch after epoch."""
+"""The corrections for parties of places, epoch after epoch."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
+from itertools import compress
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from netrtk.corrections.easing import Easing
-from netrtk.corrections.estimates import Estimates, Outlook
-from netrtk.corrections.groups import Group
+from netrtk.corrections.estimates import Corrections, Outlook
+from netrtk.corrections.groups import Group, Past
+from netrtk.corrections.parties import Party
 from netrtk.corrections.plane import Planes
 from netrtk.corrections.prediction import NOISE
 from netrtk.corrections.trust import Trust, held_back_cycles
@@ -17,6 +19,7 @@ from netrtk.corrections.weights import Weights, master_noise
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.observations import find
 from netrtk.network.bases import Basis
+from netrtk.network.carriers import CARRIERS
 from netrtk.network.dual import DualCell, Reading
 from netrtk.network.screening import Reception
 from netrtk.network.state import NetworkState
@@ -61,24 +64,43 @@ class Follower:
         self._easing.clear(slots)
         self._trust.clear(slots)
 
-    def estimate(self, state: NetworkState, group: Group, reception: Reception, hurried: bool = False) -> Estimates:
-        past, slots, weights = group.past, group.slots, group.weigh(state.bases[group.master], hurried)
+    def correct(self, state: NetworkState, party: Party, wanted: list[bool], hurried: bool = False) -> Corrections:
+        """For the groups that are wanted."""
+        receptions, slots, pasts = party.receptions(state), party.slots, [group.past for group in party.groups]
+        sky, shares = receptions[0].sky, {}
+        shape = len(slots), len(sky.satellites)
+        parts_m, noise_m = np.full((shape[0], NOISE, shape[1]), np.nan), np.zeros((shape[0], CARRIERS, shape[1]))
+        (width_cycles, sin_elevation), noise_leaps = np.full((2, *shape), np.nan), np.zeros(shape, bool)
+        for index in compress(range(len(wanted)), wanted):
+            span = party.spans[index]
+            outlook, raw, leaps = self._predict(state, party.groups[index], receptions[index], hurried)
+            columns = sky.satellites.searchsorted(outlook.sky.satellites)
+            parts_m[span, :, columns], noise_m[span, :, columns] = raw.parts_m, raw.master_noise_m
+            width_cycles[span, columns], sin_elevation[span, columns] = raw.width_cycles, outlook.sin_elevation
+            noise_leaps[span, columns[leaps]], shares[index] = True, (outlook, span, columns)
+        elapsed_s = party.by_place([state.time - (past.estimated or state.time) for past in pasts])
+        reweighted = [group.past.occasion != past.occasion for group, past in zip(party.groups, pasts, strict=True)]
+        held_m, leaps = self._easing.hold_back(slots, elapsed_s, sky.satellites, parts_m, party.by_place(reweighted))
+        width_cycles = np.sqrt(width_cycles**2 + held_back_cycles(sky, held_m) ** 2)
+        trusted, enough = self._trust.decide(slots, sky.satellites, width_cycles, sin_elevation)
+        self._easing.forget(slots, sky.satellites, ~trusted)
+        return Corrections(parts_m - held_m, noise_m, held_m, trusted, leaps | noise_leaps, enough, shares)
+
+    def _predict(
+        self, state: NetworkState, group: Group, reception: Reception, hurried: bool
+    ) -> tuple[Outlook, _Raw, Bools]:
+        """Also gives the satellites on which the master's noise has leapt."""
+        past, basis = group.past, state.bases[group.master]
+        weights = group.weigh(basis, hurried)
         reading = _read(weights.cell, state)
         outlook = self._outlook(group, weights, reception, reading)
         raw = self._fit(state, group, outlook) if self.method is Method.PLANE else _collocate(outlook, reading)
-        if new_master := past.source != state.stations[group.master]:
-            self._easing.clear(slots)
-        satellites, elapsed_s = outlook.sky.satellites, state.time - (past.estimated or state.time)
-        held_back_m, leaps = self._easing.hold_back(
-            slots, elapsed_s, satellites, raw.parts_m, raw.occasion != past.occasion
-        )
-        if not new_master and (revoked := _revoked_cell(past.occasion, state.bases[group.master])):
-            leaps = leaps | _noise_leaps(revoked, state, satellites, raw.master_noise_m[0])
-        width_cycles = np.hypot(raw.width_cycles, held_back_cycles(outlook.sky, held_back_m))
-        trusted, enough = self._trust.decide(slots, satellites, width_cycles, outlook.sin_elevation)
-        self._easing.forget(slots, satellites, ~trusted)
-        group.past = replace(past, estimated=state.time, occasion=raw.occasion)
-        return Estimates(outlook, raw.parts_m - held_back_m, raw.master_noise_m, held_back_m, trusted, leaps, enough)
+        group.past, leaps = Past(past.source, past.served, state.time, raw.occasion), np.zeros(len(outlook.columns), bool)
+        if past.source != state.stations[group.master]:
+            self._easing.clear(group.slots)
+        elif revoked := _revoked_cell(past.occasion, basis):
+            leaps = _noise_leaps(revoked, state, outlook.sky.satellites, raw.master_noise_m[0])
+        return outlook, raw, leaps
 
     def _outlook(self, group: Group, weights: Weights, reception: Reception, reading: Reading) -> Outlook:
         old = self._outlooks.get(group)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,6 @@ from netrtk.corrections.weights import Weights
 from netrtk.errors import InputError
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.frames import is_near_surface
-from netrtk.gnss.ranges import Sites
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
 from netrtk.network.bases import Basis
@@ -37,10 +35,6 @@ class Group:
     shown_m: Floats  # (place, 3), where a virtual station claims to be
     past: Past
     weights: Weights | None = None
-
-    @cached_property
-    def shown(self) -> Sites:
-        return Sites(self.shown_m)
 
     def is_weighed(self, basis: Basis) -> bool:
         """Whether its weights may stand in for those of this basis."""

@@ -28,7 +28,7 @@ class Trust:
         self._ledger = Ledger(trusted=False)
 
     def decide(self, slots: Ints, satellites: Ints, width_cycles: Floats, sin_elevation: Floats) -> tuple[Bools, Bools]:
-        """The trusted (place, satellite), and whether each place's are enough for a rover."""
+        """The trusted (place, satellite), and whether each place's are enough for a rover. NaN means absent."""
         page, systems = self._ledger.page(slots, satellites), systems_of(satellites)[:, None] == np.arange(len(System))
         width = width_cycles / _WIDEST_CYCLES / np.where(page["trusted"], _HYSTERESIS, 1.0)
         # Many rovers cannot fix GLONASS against another make, so it does not count towards their geometry.
@@ -42,14 +42,14 @@ class Trust:
             trusted[lacking, np.where(spare & ~trusted, width, np.inf)[lacking].argmin(axis=1)] = True
         self.clear(slots)
         page["trusted"] = trusted & enough[:, None]
-        return trusted, enough & (len(satellites) > 0)
+        return trusted, enough & ~np.isnan(width).all(axis=1)
 
     def clear(self, slots: Ints) -> None:
         self._ledger.clear(slots)
 
 
 def _differences(chosen: Bools, systems: Bools) -> Ints:
-    counts: Ints = chosen.sum(axis=1) - (chosen @ systems).sum(axis=1)
+    counts: Ints = np.maximum(chosen.astype(float) @ systems - 1, 0).sum(axis=1).astype(int)
     return counts
 
 
@@ -69,6 +69,8 @@ def predicted_cycles(sky: Sky, double_m2: Singles) -> Floats:
 def held_back_cycles(sky: Sky, held_back_m: Floats) -> Floats:
     """What easing adds to the error of each (place, satellite)."""
     hz = carrier_hz(sky).T[:2]
-    lag_m = held_back_m[:, NON_DISPERSIVE, None] - dispersion(hz) * held_back_m[:, DISPERSIVE, None]
-    worst: Floats = np.abs(lag_m * (hz / SPEED_OF_LIGHT_M_S)).max(axis=1)
+    common_m, ionosphere_m = held_back_m[:, NON_DISPERSIVE], held_back_m[:, DISPERSIVE]
+    worst: Floats = np.maximum(
+        *(np.abs(common_m - dispersion(f) * ionosphere_m) * (f / SPEED_OF_LIGHT_M_S) for f in hz)
+    )
     return worst

@@ -1,19 +1,20 @@
 """Virtual reference stations: a master's observations, moved to other places and corrected."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netrtk.corrections.continuity import Continuity
-from netrtk.corrections.estimates import Estimate, Estimates
+from netrtk.corrections.estimates import Corrections, Estimate
 from netrtk.corrections.follower import Follower, Method
-from netrtk.corrections.groups import Group, Groups, checked_place_m
+from netrtk.corrections.groups import Group, Groups, Past, checked_place_m
 from netrtk.corrections.masters import NO_MASTER
+from netrtk.corrections.parties import Parties, Party
 from netrtk.corrections.synthesis import synthesise
-from netrtk.gnss.arrays import Bools, Floats, Ints
+from netrtk.gnss.arrays import Bools, Floats
 from netrtk.gnss.ledger import Ledger
 from netrtk.gnss.observations import Bundle, Observations
 from netrtk.gnss.satellites import satellite_name
@@ -57,20 +58,22 @@ class VirtualEpoch:
 
 @dataclass(frozen=True, slots=True)
 class VirtualEpochs:
-    """Of the virtual stations that share a master."""
+    """Of the virtual stations of a party."""
 
-    slots: Ints  # (member,)
-    master: Station
-    reception: Reception
+    party: Party
+    masters: list[Station]  # by group, like the following
+    receptions: list[Reception]
     bundle: Bundle
     served: Bools  # (member, row)
-    fallbacks: list[Fallback | None]
-    estimates: Estimates | None
+    fallbacks: list[Fallback | None]  # by member
+    corrections: Corrections | None
 
     def member(self, index: int) -> VirtualEpoch:
         fallback, observations = self.fallbacks[index], self.bundle.member(index).select(self.served[index])
-        estimate = Estimate(self.estimates, index) if self.estimates and not fallback else None
-        return VirtualEpoch(observations, self.master, fallback, self.reception, estimate)
+        group, estimate = int(self.party.owners[index]), None
+        if self.corrections and not fallback:
+            estimate = Estimate(self.corrections.of_group(group), index - self.party.spans[group].start)
+        return VirtualEpoch(observations, self.masters[group], fallback, self.receptions[group], estimate)
 
 
 class VirtualStations:
@@ -81,7 +84,7 @@ class VirtualStations:
 
     def __init__(self, method: Method = Method.COLLOCATION) -> None:
         self._groups, self._follower, self._continuity = Groups(), Follower(method), Continuity()
-        self._had = Ledger(corrections=True)
+        self._parties, self._had = Parties(), Ledger(corrections=True)
         self.masterless: list[int] = []  # the slots that had no master in the last state
 
     def add(self, slot: int, place_m: Floats, shown_m: Floats) -> None:
@@ -94,46 +97,68 @@ class VirtualStations:
     def prepare(self, bases: Mapping[int, Basis], may_go_on: Callable[[], bool]) -> None:
         self._groups.prepare(bases, may_go_on)
 
-    def due(self, state: NetworkState) -> list[Group]:
-        """The groups whose master has something new. Stations that were added or removed count from here on."""
+    def due(self, state: NetworkState) -> list[Party]:
+        """Those whose master has something new. Stations that were added or removed count from here on.
+
+        A party that must first be weighed has no other groups, and comes after those that need not.
+        """
+
+        def kind(group: Group) -> Hashable:
+            is_new = state.stations[group.master] != group.past.source
+            return id(news[group].reduced), is_new, group.is_weighed(state.bases[group.master])
+
         groups, receptions = self._groups.in_state(state), state.screened.receptions
         self.masterless = [slot for group in groups if group.master == NO_MASTER for slot in group.slots.tolist()]
-        return [
-            group
+        news = {
+            group: reception
             for group in groups
             if group.master != NO_MASTER and (reception := receptions[group.master])
             if group.past.served is None or reception.sky.time > group.past.served
-        ]
+        }
+        return self._parties.of(news, kind)
 
-    def observe(self, state: NetworkState, group: Group, hurried: bool = False) -> VirtualEpochs:
-        """When hurried, it keeps the group's weights for as long as they may stand in for new ones."""
-        reception = state.screened.receptions[group.master]
-        assert reception
-        past, slots, master = group.past, group.slots, state.stations[group.master]
-        if past.served is None:
-            self._follower.forget(slots)
-            self._continuity.forget(slots)
-        estimates, fallbacks = self._decide(state, group, reception, hurried)
-        corrected = np.array([estimates is not None and fallback is None for fallback in fallbacks])
-        had, new_master = self._had.page(slots), master != past.source
+    def observe(self, state: NetworkState, party: Party, hurried: bool = False) -> VirtualEpochs:
+        """When hurried, it keeps the weights for as long as they may stand in for new ones."""
+        receptions, slots = party.receptions(state), party.slots
+        masters = [state.stations[group.master] for group in party.groups]
+        if newcomers := [group.slots for group in party.groups if group.past.served is None]:
+            self._follower.forget(np.concatenate(newcomers))
+            self._continuity.forget(np.concatenate(newcomers))
+        corrections, fallbacks = self._decide(state, party, receptions, hurried)
+        corrected = np.array([corrections is not None and fallback is None for fallback in fallbacks])
+        had, new_master = self._had.page(slots), masters[0] != party.groups[0].past.source
         self._continuity.restart(slots[(corrected != had["corrections"][:, 0]) | (new_master & ~corrected)])
         had["corrections"] = corrected[:, None]
-        bundle, served = synthesise(reception, group, estimates, corrected, self._continuity, new_master)
-        group.past = replace(group.past, source=master, served=reception.sky.time)
-        return VirtualEpochs(slots, master, reception, bundle, served, fallbacks, estimates)
+        bundle, served = synthesise(party, receptions, corrections, corrected, self._continuity, new_master)
+        for group, master in zip(party.groups, masters, strict=True):
+            group.past = Past(master, bundle.time, group.past.estimated, group.past.occasion)
+        return VirtualEpochs(party, masters, receptions, bundle, served, fallbacks, corrections)
 
     def _decide(
-        self, state: NetworkState, group: Group, reception: Reception, hurried: bool
-    ) -> tuple[Estimates | None, list[Fallback | None]]:
+        self, state: NetworkState, party: Party, receptions: list[Reception], hurried: bool
+    ) -> tuple[Corrections | None, list[Fallback | None]]:
         if self._follower.method is Method.NEAREST:
-            return None, [None] * len(group.slots)
-        offsets_m = group.places_m - state.screened.sites.positions_m[group.master]
-        outside = ((offsets_m**2).sum(axis=1) > OUTSIDE_M**2).tolist()
-        if all(outside) or not reception.checkable:
-            return None, [Fallback.OUTSIDE if far else Fallback.UNCHECKED for far in outside]
-        estimates = self._follower.estimate(state, group, reception, hurried)
-        each = zip(outside, estimates.enough.tolist(), strict=True)
-        return estimates, [Fallback.OUTSIDE if far else None if enough else Fallback.UNCERTAIN for far, enough in each]
+            return None, [None] * len(party.slots)
+        offsets_m = party.places_m - state.screened.sites.positions_m[party.masters[party.owners]]
+        outside, checkable = (
+            (np.vecdot(offsets_m, offsets_m) > OUTSIDE_M**2).tolist(),
+            [r.checkable for r in receptions],
+        )
+        wanted = [
+            is_checked and not all(outside[span]) for is_checked, span in zip(checkable, party.spans, strict=True)
+        ]
+        corrections = self._follower.correct(state, party, wanted, hurried) if any(wanted) else None
+        enough = corrections.enough.tolist() if corrections else [False] * len(outside)
+        return corrections, [
+            Fallback.OUTSIDE
+            if far
+            else None
+            if good
+            else Fallback.UNCERTAIN
+            if checkable[group]
+            else Fallback.UNCHECKED
+            for far, good, group in zip(outside, enough, party.owners.tolist(), strict=True)
+        ]
 
 
 def virtual_station(shown_m: Floats) -> Station:
@@ -154,4 +179,4 @@ class VirtualStation:
 
     def observe(self, state: NetworkState) -> VirtualEpoch | None:
         """None if the master has nothing new, or there is no master."""
-        return next((self._stations.observe(state, group).member(0) for group in self._stations.due(state)), None)
+        return next((self._stations.observe(state, party).member(0) for party in self._stations.due(state)), None)

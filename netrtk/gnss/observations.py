@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -46,41 +46,30 @@ class Observations:
             self.code_m[..., rows],
             self.phase_cycles[..., rows],
             self.doppler_hz[..., rows],
-            self.strength_dbhz[rows],
+            self.strength_dbhz[..., rows],
             self.locked_since_ns[..., rows],
-            self.half_cycle[rows],
+            self.half_cycle[..., rows],
         )
 
 
 @dataclass(frozen=True, slots=True)
 class Bundle(Observations):
-    """Several receivers that track the same signals. Code, phase, Doppler and lock are (member, row).
-
-    A value that one of them lacks, all do.
-    """
+    """Several receivers at one instant. They share the rows, and all that is measured is (member, row)."""
 
     @classmethod
-    def like(
-        cls, one: Observations, code_m: Floats, phase_cycles: Floats, doppler_hz: Floats, since_ns: Ints
-    ) -> "Bundle":
-        own = code_m, phase_cycles, doppler_hz, one.strength_dbhz, since_ns, one.half_cycle
-        return cls(one.time, one.satellites, one.signals, one.frequency_hz, *own)
-
-    @classmethod
-    def copies(cls, one: Observations, count: int = 1) -> "Bundle":
-        code_m, phase_cycles, doppler_hz = (
-            v[None].repeat(count, 0) for v in (one.code_m, one.phase_cycles, one.doppler_hz)
-        )
-        return cls.like(one, code_m, phase_cycles, doppler_hz, one.locked_since_ns[None].repeat(count, 0))
+    def of(cls, one: Observations) -> "Bundle":
+        return cls(*_indexed(one, None))
 
     def members(self, which: Bools | Ints) -> "Bundle":
-        values = self.code_m[which], self.phase_cycles[which], self.doppler_hz[which]
-        return Bundle.like(self, *values, self.locked_since_ns[which])
+        return Bundle(*_indexed(self, which))
 
     def member(self, index: int) -> Observations:
-        values = self.code_m[index], self.phase_cycles[index], self.doppler_hz[index], self.strength_dbhz
-        shared = self.time, self.satellites, self.signals, self.frequency_hz
-        return Observations(*shared, *values, self.locked_since_ns[index], self.half_cycle)
+        return Observations(*_indexed(self, index))
+
+
+def _indexed(o: Observations, index: Any) -> tuple[Any, ...]:
+    measured = o.code_m, o.phase_cycles, o.doppler_hz, o.strength_dbhz, o.locked_since_ns, o.half_cycle
+    return o.time, o.satellites, o.signals, o.frequency_hz, *(values[index] for values in measured)
 
 
 @dataclass(frozen=True, slots=True)

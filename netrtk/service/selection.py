@@ -3,7 +3,7 @@
 import numpy as np
 
 from netrtk.gnss.arrays import Bools, Ints
-from netrtk.gnss.observations import Observations
+from netrtk.gnss.observations import Bundle, Observations
 from netrtk.gnss.satellites import SYSTEM_LETTERS, System, systems_of
 from netrtk.gnss.signals import SIGNAL_COUNT, signal_code, signal_number
 from netrtk.network.carriers import CARRIERS, carriers_of
@@ -32,6 +32,17 @@ class Selection:
     def of(self, observations: Observations) -> Observations:
         rows = self.rows(observations)
         return observations if len(rows) == len(observations.satellites) else observations.select(rows)
+
+    def among(self, bundle: Bundle, served: Bools) -> Bools:
+        """Those (member, row) that are served and go out."""
+        sent: Bools = served & self._allowed[systems_of(bundle.satellites), bundle.signals]
+        if self._carriers:
+            alike: dict[bytes, Bools] = {}
+            for member, has_phase in enumerate(np.isfinite(bundle.phase_cycles)):
+                if (key := has_phase.tobytes()) not in alike:
+                    alike[key] = np.isin(np.arange(len(has_phase)), self.rows(bundle.member(member)))
+                sent[member] &= alike[key]
+        return sent
 
     def rows(self, observations: Observations) -> Ints:
         rows = np.flatnonzero(self._allowed[systems_of(observations.satellites), observations.signals])

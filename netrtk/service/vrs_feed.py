@@ -47,17 +47,17 @@ class VrsFeed(Feed):
         self._placement, self._base = self._wanted, None
         return self._placement
 
-    def base_for(self, epochs: VirtualEpochs, member: int) -> Base | None:
+    def base_for(self, epochs: VirtualEpochs, member: int, master: Station) -> Base | None:
         """What its observations of this epoch go out as. None if they do not."""
         fallback, placement = epochs.fallbacks[member], self._placement
         if placement is None or (fallback is Fallback.OUTSIDE and self.obstacle()):
             return None
         if self._profile.offset_ppm and not fallback and self._sets_off(placement, epochs.member(member)):
             return None
-        if self._base is None or self._base[0] != (epochs.master, fallback):
+        if self._base is None or self._base[0] != (master, fallback):
             self._base = (
-                (epochs.master, fallback),
-                self._real(epochs.master) if fallback else self._virtual(placement, epochs.master),
+                (master, fallback),
+                self._real(master) if fallback else self._virtual(placement, master),
             )
         self._note(self._base[1], fallback)
         if (time := epochs.bundle.time).ns <= self._sent_ns or not self.broadcast.is_due(time):

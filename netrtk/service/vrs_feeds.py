@@ -1,17 +1,18 @@
-"""A mountpoint's virtual reference stations, computed and encoded cell by cell."""
+"""A mountpoint's virtual reference stations, computed and encoded many at once."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import count
 
 import numpy as np
 
-from netrtk.corrections.groups import Group
+from netrtk.corrections.parties import Party
 from netrtk.corrections.vrs import VirtualEpochs, VirtualStations
 from netrtk.formats.rtcm.batch import Batch
 from netrtk.formats.rtcm.stream import ObservationEncoder
-from netrtk.gnss.arrays import Bools, Ints
 from netrtk.gnss.observations import Bundle
+from netrtk.gnss.time import GpsTime
 from netrtk.network.bases import Basis
 from netrtk.network.state import NetworkState
 from netrtk.service.broadcast import MSM_OF_FORMAT, Base, encode_errors
@@ -58,12 +59,7 @@ class VrsFeeds(Feeds):
         if self._offer.profile.offset_ppm and self._changed:  # Those that have just been set off.
             yield from self._serving(state, is_fresh)
         if idle := [*self._unplaced, *(self._by_slot[slot] for slot in self._stations.masterless)]:
-            yield Job(
-                [*idle],
-                lambda: [
-                    f.notice(state.time) if f.obstacle() else f.wait(Waiting.NO_STATION, state.time) for f in idle
-                ],
-            )
+            yield Job([*idle], partial(_excuses, idle, Waiting.NO_STATION, state.time))
 
     def prepare(self, bases: Mapping[int, Basis]) -> None:
         self._stations.prepare(bases, self._roster.load.may_prepare)
@@ -73,12 +69,13 @@ class VrsFeeds(Feeds):
 
     def _serving(self, state: NetworkState, is_fresh: IsFresh) -> Iterator[Job]:
         self._take_changes()
-        for group in self._stations.due(state):
-            if not (group.is_weighed(state.bases[group.master]) or self._roster.load.may_weigh()):
+        for party in self._stations.due(state):
+            first = party.groups[0]
+            if first.is_weighed(state.bases[first.master]) or self._roster.load.may_weigh():
+                feeds = [self._by_slot[slot] for slot in party.slots.tolist()]
+                yield Job([*feeds], partial(self._frames, state, party, feeds, is_fresh))
+            else:
                 self.has_postponed = True
-                continue
-            feeds = [self._by_slot[slot] for slot in group.slots.tolist()]
-            yield Job([*feeds], partial(self._frames, state, group, feeds, is_fresh))
 
     def _take_changes(self) -> None:
         free = (slot for slot in count() if slot not in self._by_slot)
@@ -97,49 +94,62 @@ class VrsFeeds(Feeds):
                 self._encoder.forget(slot)
         self._changed.clear()
 
-    def _frames(self, state: NetworkState, group: Group, feeds: list[VrsFeed], is_fresh: IsFresh) -> list[bytes]:
-        epochs = self._stations.observe(state, group, self._roster.load.is_hurried())
+    def _frames(self, state: NetworkState, party: Party, feeds: list[VrsFeed], is_fresh: IsFresh) -> list[bytes]:
+        epochs = self._stations.observe(state, party, self._roster.load.is_hurried())
         if not is_fresh(epochs.bundle):
-            return [
-                feed.notice(state.time) if feed.obstacle() else feed.wait(Waiting.STALE, state.time) for feed in feeds
-            ]
-        bases = [feed.base_for(epochs, member) for member, feed in enumerate(feeds)]
+            return _excuses(feeds, Waiting.STALE, state.time)
+        masters = [epochs.masters[group] for group in party.owners.tolist()]
+        bases = [feed.base_for(epochs, member, masters[member]) for member, feed in enumerate(feeds)]
         frames = [b"" if base else feed.notice(state.time) for feed, base in zip(feeds, bases, strict=True)]
-        for virtual in (True, False):
-            if chosen := {member: base for member, base in enumerate(bases) if base and base.virtual == virtual}:
-                for member, own in zip(chosen, self._encode(state, epochs, feeds, chosen, virtual), strict=True):
-                    frames[member] = own
+        errors, time = self._errors(epochs, feeds, bases), epochs.bundle.time
+        for members, batch in self._batches(epochs, bases):
+            for member, own, sent in zip(members, self._encoder.encode_many(batch), batch.sent, strict=True):
+                feed, base = feeds[member], bases[member]
+                assert base
+                closing = feed.closing(state, time, batch.bundle.satellites, sent)
+                frames[member] = feed.broadcast.preamble(base, time) + errors[member] + own + closing
         return frames
 
-    def _encode(
-        self, state: NetworkState, epochs: VirtualEpochs, feeds: list[VrsFeed], bases: dict[int, Base], virtual: bool
-    ) -> list[bytes]:
-        """For the members that have these bases: virtual ones, or else the master."""
-        members, ids = np.array([*bases]), np.array([base.station_id for base in bases.values()])
-        for slot, base in zip(epochs.slots[members].tolist(), bases.values(), strict=True):
-            if self._bases.get(slot) is not base:
-                self._bases[slot] = base
-                self._encoder.set_base(slot, base.station, base.station_id)
-        bundle, sent = self._selected(epochs, members, virtual)
-        observations = self._encoder.encode_many(Batch(epochs.slots[members], ids, bundle, sent))
-        time, errors = bundle.time, [b""] * len(bases)
-        if virtual and (estimates := epochs.estimates):
-            due = [feeds[m].broadcast.wants_errors(base, time, estimates.trusted[m]) for m, base in bases.items()]
-            if any(due):
-                encoded = encode_errors(self._offer.profile, ids, time, estimates, members)
-                errors = [frames * is_due for frames, is_due in zip(encoded, due, strict=True)]
-        return [
-            feeds[m].broadcast.preamble(base, time)
-            + own_errors
-            + own
-            + feeds[m].closing(state, time, bundle.satellites, rows)
-            for (m, base), own_errors, own, rows in zip(bases.items(), errors, observations, sent, strict=True)
-        ]
+    def _batches(self, epochs: VirtualEpochs, bases: list[Base | None]) -> Iterator[tuple[list[int], Batch]]:
+        """One of the virtual stations, and one for each master that goes out as itself."""
+        party, by_source = epochs.party, defaultdict[int | None, list[int]](list)
+        for member, (base, slot, group) in enumerate(
+            zip(bases, party.slots.tolist(), party.owners.tolist(), strict=True)
+        ):
+            if base:
+                by_source[None if base.virtual else group].append(member)
+                if self._bases.get(slot) is not base:
+                    self._bases[slot] = base
+                    self._encoder.set_base(slot, base.station, base.station_id)
+        ids = np.array([base.station_id if base else 0 for base in bases])
+        for source, members in by_source.items():
+            rows = np.array(members)
+            if source is None:
+                bundle = epochs.bundle if len(rows) == len(bases) else epochs.bundle.members(rows)
+                served = epochs.served[rows]
+            else:
+                bundle = Bundle.of(epochs.receptions[source].observations).members(np.zeros_like(rows))
+                served = np.ones(bundle.code_m.shape, bool)
+            yield members, Batch(party.slots[rows], ids[rows], bundle, self._selection.among(bundle, served))
 
-    def _selected(self, epochs: VirtualEpochs, members: Ints, virtual: bool) -> tuple[Bundle, Bools]:
-        if not virtual:
-            own = self._selection.of(epochs.reception.observations)
-            return Bundle.copies(own, len(members)), np.ones((len(members), len(own.satellites)), bool)
-        bundle = epochs.bundle if len(members) == len(epochs.slots) else epochs.bundle.members(members)
-        rows = self._selection.rows(bundle.member(0))
-        return bundle if len(rows) == len(bundle.satellites) else bundle.select(rows), epochs.served[members][:, rows]
+    def _errors(self, epochs: VirtualEpochs, feeds: list[VrsFeed], bases: list[Base | None]) -> list[bytes]:
+        """For each member, the messages on its remaining errors if they are due."""
+        errors, corrections, time = [b""] * len(feeds), epochs.corrections, epochs.bundle.time
+        for group, (_, span, columns) in corrections.shares.items() if corrections else ():
+            assert corrections
+            each = zip(feeds[span], bases[span], corrections.trusted[span].take(columns, axis=1), strict=True)
+            due = {
+                place: base.station_id
+                for place, (feed, base, trusted) in enumerate(each)
+                if base and base.virtual and feed.broadcast.wants_errors(base, time, trusted)
+            }
+            if due:
+                places, ids = np.array([*due.items()]).T
+                encoded = encode_errors(self._offer.profile, ids, time, corrections.of_group(group), places)
+                for place, frames in zip(due, encoded, strict=True):
+                    errors[span.start + place] = frames
+        return errors
+
+
+def _excuses(feeds: list[VrsFeed], reason: Waiting, time: GpsTime) -> list[bytes]:
+    return [feed.wait(feed.obstacle() or reason, time) for feed in feeds]

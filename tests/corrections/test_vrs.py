@@ -109,7 +109,11 @@ def test_a_step_is_spread_over_seconds_and_a_trend_passes_untouched():
     easing, satellites, eased_m = Easing(), np.array([5]), []
     for second in range(100):
         parts_m = np.array([[[0.0], [0.001 * second + 0.05 * (second >= 30)]]])
-        eased_m.append((parts_m - easing.hold_back(ONLY_SLOT, 1.0, satellites, parts_m, second == 30)[0])[0, 1, 0])
+        eased_m.append(
+            (parts_m - easing.hold_back(ONLY_SLOT, np.ones(1), satellites, parts_m, np.array([second == 30]))[0])[
+                0, 1, 0
+            ]
+        )
     assert eased_m[:30] == pytest.approx(0.001 * np.arange(30)) and eased_m[-1] == pytest.approx(0.149, abs=1e-4)
     assert np.diff(eased_m).max() < 0.011
 
@@ -117,8 +121,10 @@ def test_a_step_is_spread_over_seconds_and_a_trend_passes_untouched():
 @pytest.mark.parametrize(("interval_s", "leaps"), [(1, False), (30, True)])
 def test_a_large_step_that_slow_data_leave_no_time_to_ease_is_marked(interval_s, leaps):
     easing, satellites, parts_m = Easing(), np.arange(1, 5), np.zeros((1, 2, 4))
-    easing.hold_back(ONLY_SLOT, interval_s, satellites, parts_m, False)
-    marked = easing.hold_back(ONLY_SLOT, interval_s, satellites, np.array([[[0, 0, 0, 0], [0, 0, 0.02, 0.1]]]), True)[1]
+    easing.hold_back(ONLY_SLOT, np.array([interval_s]), satellites, parts_m, np.array([False]))
+    marked = easing.hold_back(
+        ONLY_SLOT, np.array([interval_s]), satellites, np.array([[[0, 0, 0, 0], [0, 0, 0.02, 0.1]]]), np.array([True])
+    )[1]
     assert marked.tolist() == [[False, False, False, leaps]]
 
 

@@ -75,13 +75,13 @@ def test_stations_that_come_go_and_change_masters_together_get_what_each_would_a
         if index == 40:
             together.remove(4)
             del alone[4]
-        each = [together.observe(state, group) for group in together.due(state)]
-        served = {slot: epochs.member(n) for epochs in each for n, slot in enumerate(epochs.slots.tolist())}
+        each = [together.observe(state, party) for party in together.due(state)]
+        served = {slot: epochs.member(n) for epochs in each for n, slot in enumerate(epochs.party.slots.tolist())}
         assert served.keys() == alone.keys()
         for slot, ours in served.items():
             expected = alone[slot].observe(state)
             assert (ours.master, ours.fallback) == (expected.master, expected.fallback)
             np.testing.assert_array_equal(ours.observations.locked_since_ns, expected.observations.locked_since_ns)
             np.testing.assert_allclose(ours.observations.phase_cycles, expected.observations.phase_cycles, 0, 1e-3)
-            masters.add((ours.master.name, len(each) < len(served)))
+            masters.add((ours.master.name, len(each[0].masters) > 1))
     assert len(masters) > 3 and ("S002", True) in masters

@@ -14,9 +14,9 @@ class Batch:
     slots: Ints  # (stream,), under which their arcs are remembered
     station_ids: Ints  # (stream,)
     bundle: Bundle
-    sent: Bools  # (stream, row), alike for all rows of a satellite
+    sent: Bools  # (stream, row)
 
     @classmethod
     def alone(cls, station_id: int, observations: Observations) -> "Batch":
         sent = np.ones((1, len(observations.satellites)), bool)
-        return cls(ONLY_SLOT, np.array([station_id]), Bundle.copies(observations), sent)
+        return cls(ONLY_SLOT, np.array([station_id]), Bundle.of(observations), sent)

@@ -57,8 +57,11 @@ def encode_legacy(batch: Batch, arcs: SentArcs) -> list[bytes]:
     """All frames of one epoch, for each stream. A satellite needs a code on L1."""
     bundle = on_whole_millisecond(batch.bundle)
 
-    def encode(members: Ints, rows: Bools) -> list[Bytes]:
-        own, follow = bundle.members(members).select(rows), partial(arcs.follow, batch.slots[members])
+    def encode(members: Ints, traits: Bools) -> list[Bytes]:
+        own, follow = (
+            bundle.members(members).select(traits[: len(bundle.satellites)]),
+            partial(arcs.follow, batch.slots[members]),
+        )
         blocks = [(system, fields) for system in _KINDS if (fields := _fields(system, own, follow))]
         frames = []
         for system, fields in blocks:
@@ -69,7 +72,7 @@ def encode_legacy(batch: Batch, arcs: SentArcs) -> list[bytes]:
             frames.append(framed([header, by_satellite]))
         return frames
 
-    return encode_alike(batch.sent, encode)
+    return encode_alike(np.hstack([batch.sent, is_range(bundle.code_m), np.isnan(bundle.phase_cycles)]), encode)
 
 
 def _fields(system: System, observations: Bundle, follow: _Follow) -> list[Field]:

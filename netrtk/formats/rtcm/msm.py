@@ -11,12 +11,12 @@ from netrtk.formats.rtcm.batch import Batch
 from netrtk.formats.rtcm.field_bits import Field, encode_alike, signed, unsigned
 from netrtk.formats.rtcm.frames import Bytes
 from netrtk.formats.rtcm.masks import MESSAGE_BASE, Layout, lay_out
-from netrtk.formats.rtcm.templates import CONSTANTS_WORD, Template, constant, low_bits, number, unpacked
+from netrtk.formats.rtcm.templates import Part, Template, constant
 from netrtk.formats.rtcm.times import DAY_MS, MILLISECOND_NS, on_own_scale_ms, tag_ms
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
 from netrtk.gnss.observations import Bundle, Observations
-from netrtk.gnss.satellites import SATELLITE_COUNT, System
+from netrtk.gnss.satellites import System
 from netrtk.gnss.signals import frequencies_hz
 from netrtk.gnss.time import GpsTime
 
@@ -31,7 +31,7 @@ CHANNEL_ZERO, _UNKNOWN_CHANNEL = 7, 15
 # The 18 bits that end the fixed header say only that clock steering (2) and external clock (3) are unknown.
 _CLOCK_FLAGS = 2 << 6 | 3 << 4
 HEADER_BITS = 73
-_ID_WORD = 1 + len(System)
+_ID_COLUMN = len(System)
 
 _ObservationsT = TypeVar("_ObservationsT", bound=Observations)
 
@@ -67,57 +67,58 @@ def encode_observations(msm: int, station_id: int, observations: Observations, a
 
 
 def encode_msm(msm: int, batch: Batch, arcs: SentArcs) -> list[bytes]:
-    """The same for each of many streams. The fields are computed once, and cut for each choice of satellites."""
+    """The same for each of many streams. The fields are computed once, and cut for each choice of signals."""
     bundle = on_whole_millisecond(batch.bundle)
-    rows = _usable_rows(bundle.member(0))
+    sent = _usable(bundle, batch.sent)
+    rows = np.flatnonzero(sent.any(axis=0))
     whole = lay_out(bundle.tracks[rows])
     if not whole.messages:
         return [b""] * len(batch.slots)
-    rows = rows[whole.rows]
-    cells, sent = bundle.select(rows), batch.sent[:, rows]
+    cells, sent = bundle.select(rows[whole.rows]), sent[:, rows[whole.rows]]
     cells = replace(cells, phase_cycles=np.where(sent, cells.phase_cycles, np.nan))
     by_satellite, by_cell = _fields(RESOLUTIONS[msm], cells, whole, arcs, batch.slots)
-    opening = np.array([CONSTANTS_WORD, *_epoch_fields(bundle.time)])
-    columns = [opening, batch.station_ids[:, None], *(values for values, _ in by_satellite + by_cell)]
-    words, start = np.empty((len(sent), sum(values.shape[-1] for values in columns)), np.int32), 0
+    columns = [
+        _epoch_fields(bundle.time),
+        batch.station_ids[:, None],
+        *(values for values, _ in by_satellite + by_cell),
+    ]
+    table, start = np.empty((len(sent), sum(values.shape[-1] for values in columns)), np.int64), 0
     for values in columns:
-        words[:, start : (start := start + values.shape[-1])] = values
-    bits, tracks = unpacked(words), cells.tracks.tobytes()
-    widths = tuple(width for _, width in by_satellite), tuple(width for _, width in by_cell)
+        table[:, start : (start := start + values.shape[-1])] = values
+    widths, tracks = (
+        tuple(tuple(width for _, width in each) for each in (by_satellite, by_cell)),
+        cells.tracks.tobytes(),
+    )
 
     def encode(members: Ints, chosen: Bools) -> list[Bytes]:
         template = _template(msm, widths, tracks, chosen.tobytes())
-        return [template.fill(bits if len(members) == len(bits) else bits[members])] if template else []
+        return [template.fill(table if len(members) == len(table) else table[members])] if template else []
 
     return encode_alike(sent, encode)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=2048)
 def _template(msm: int, widths: tuple[tuple[int, ...], ...], all_tracks: bytes, choice: bytes) -> Template | None:
-    """Its words are the constants, each system's time, the station id, and then field after field for all tracks."""
+    """Its table has each system's time, the station id, and then field after field for all tracks."""
     tracks, chosen = np.frombuffer(all_tracks, np.int64), np.frombuffer(choice, bool)
-    starts, layout = lay_out(tracks).starts, lay_out(tracks[chosen])
-    satellite_words = _ID_WORD + 1 + len(starts) * np.arange(len(widths[0]))[:, None] + np.flatnonzero(chosen[starts])
-    cell_words = _ID_WORD + 1 + len(starts) * len(widths[0]) + len(tracks) * np.arange(len(widths[1]))[:, None]
-    cell_words = cell_words + np.flatnonzero(chosen)
+    starts, layout, first = lay_out(tracks).starts, lay_out(tracks[chosen]), _ID_COLUMN + 1
+    satellites = first + np.flatnonzero(np.logical_or.reduceat(chosen, starts))
+    cells = first + len(starts) * len(widths[0]) + np.flatnonzero(chosen)
     payloads = []
     for message in layout.messages:
-        more_follow = message is not layout.messages[-1]
-        parts = [number(MESSAGE_BASE[message.system] + msm, 12), low_bits(_ID_WORD, 12)]
-        parts += [
-            low_bits(1 + message.system, 30),
-            number(more_follow << 18 | _CLOCK_FLAGS, 19),
-            constant(message.masks),
-        ]
-        parts += map(low_bits, satellite_words[:, message.satellites], widths[0])
-        parts += map(low_bits, cell_words[:, message.cells], widths[1])
-        payloads.append(np.concatenate(parts))
+        flags = (message is not layout.messages[-1]) << 18 | _CLOCK_FLAGS
+        parts: list[Part] = [constant(MESSAGE_BASE[message.system] + msm, 12), (np.array([_ID_COLUMN]), 12)]
+        parts += [(np.array([message.system]), 30), constant(flags, 19), message.masks]
+        parts += [(satellites[message.satellites] + n * len(starts), width) for n, width in enumerate(widths[0])]
+        parts += [(cells[message.cells] + n * len(tracks), width) for n, width in enumerate(widths[1])]
+        payloads.append(parts)
     return Template.of(payloads) if payloads else None
 
 
 def unsent_tracks(observations: Observations) -> Ints:
     """Those that `encode_observations` leaves out."""
-    usable = observations.tracks[_usable_rows(observations)]
+    batch = Batch.alone(0, observations)
+    usable = observations.tracks[_usable(batch.bundle, batch.sent)[0]]
     return np.setdiff1d(observations.tracks, usable[lay_out(usable).rows], assume_unique=True)
 
 
@@ -136,11 +137,12 @@ def is_range(code_m: Floats) -> Bools:
     return (code_m > ROUGH_STEP_M) & (code_m < _MAX_RANGE_M)
 
 
-def _usable_rows(observations: Observations) -> Ints:
-    tuned = np.isfinite(observations.frequency_hz)
-    ranged = np.zeros(SATELLITE_COUNT, bool)
-    ranged[observations.satellites[tuned & is_range(observations.code_m)]] = True
-    return np.flatnonzero(tuned & ranged[observations.satellites])
+def _usable(bundle: Bundle, sent: Bools) -> Bools:
+    tuned, is_first = sent & np.isfinite(bundle.frequency_hz), np.diff(bundle.satellites, prepend=-1) != 0
+    if not len(is_first):
+        return tuned
+    ranged = np.logical_or.reduceat(tuned & is_range(bundle.code_m), np.flatnonzero(is_first), axis=1)
+    return tuned & ranged.take(is_first.cumsum() - 1, axis=1)
 
 
 def _fields(
@@ -149,7 +151,7 @@ def _fields(
     """The satellites' fields and the cells' fields, each in the order of the message."""
     wavelength_m = SPEED_OF_LIGHT_M_S / cells.frequency_hz
     rough = np.rint(_first(cells.code_m, is_range(cells.code_m), layout) / ROUGH_STEP_M)
-    rough_m = rough[:, layout.owners] * ROUGH_STEP_M
+    rough_m = rough.take(layout.owners, axis=1) * ROUGH_STEP_M
     excess_cycles = cells.phase_cycles - rough_m / wavelength_m
     reach_cycles = _PHASE_REACH_M / wavelength_m
     fine_cycles, lock_ns = arcs.follow(
@@ -160,7 +162,7 @@ def _fields(
     by_cell: list[Field] = [
         signed((cells.code_m - rough_m) / resolution.code_step_m, resolution.code_bits),
         signed(fine_cycles * wavelength_m / resolution.phase_step_m, resolution.phase_bits),
-        (resolution.lock_steps_ms.searchsorted(lock_ns // MILLISECOND_NS, "right") - 1, resolution.lock_bits),
+        ((resolution.lock_steps_ms * MILLISECOND_NS).searchsorted(lock_ns, "right") - 1, resolution.lock_bits),
         (cells.half_cycle, 1),
         unsigned(cells.strength_dbhz / resolution.strength_step_dbhz, resolution.strength_bits),
     ]
@@ -188,13 +190,13 @@ def _channels(cells: Observations, layout: Layout) -> Field:
 def _first(values: Floats, valid: Bools, layout: Layout) -> Floats:
     """Each (stream, satellite)'s first valid value; NaN where it has none."""
     count = values.shape[1]
-    places = np.minimum.reduceat(np.where(valid.all(axis=0), np.arange(count), count), layout.starts)
-    return np.where(places < count, values.take(places, axis=1, mode="clip"), np.nan)
+    places = np.minimum.reduceat(np.where(valid, np.arange(count), count), layout.starts, axis=1)
+    return np.where(places < count, values.take(places + count * np.arange(len(values))[:, None], mode="clip"), np.nan)
 
 
 @lru_cache(maxsize=16)
-def _epoch_fields(time: GpsTime) -> list[int]:
-    return [_epoch_field(time, system) for system in System]
+def _epoch_fields(time: GpsTime) -> Ints:
+    return np.array([_epoch_field(time, system) for system in System])
 
 
 def _epoch_field(time: GpsTime, system: System) -> int:
