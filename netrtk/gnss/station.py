@@ -1,6 +1,7 @@
 """A reference station's description."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +30,11 @@ class Station:
     @property
     def reference_point_m(self) -> Floats:
         """ECEF position of the antenna reference point."""
-        marker_m = np.array(self.marker_m)
-        point_m: Floats = marker_m + np.array(self.antenna_offset_m) @ local_axes(marker_m)
-        return point_m
+        offset = self.antenna_offset_m
+        return np.array(_offset_point_m(self.marker_m, offset) if any(offset) else self.marker_m, float)
+
+
+@lru_cache(maxsize=4096)
+def _offset_point_m(marker_m: Vector, offset_m: Vector) -> Floats:
+    point_m: Floats = marker_m + np.array(offset_m) @ local_axes(np.array(marker_m))
+    return point_m

@@ -78,7 +78,7 @@ def frame_of_fields(fields: Iterable[tuple[int, int]]) -> bytes:
 
 def _fields(layout: Mapping[str, Any], values: Values) -> Iterator[tuple[int, int]]:
     """The integer and the width of each field, in order."""
-    groups = (entry for entry in layout.values() if isinstance(entry, tuple))
+    groups = [entry for entry in layout.values() if isinstance(entry, tuple)]
     counts = {
         counter: max(len(_repeated(values, name)) for name in members)
         for counter, members in groups
@@ -95,8 +95,7 @@ def _fields(layout: Mapping[str, Any], values: Values) -> Iterator[tuple[int, in
 
 
 def _single(values: Values, name: str) -> float:
-    if isinstance(value := values.get(name, 0), Sequence):
-        raise TypeError(f"{name} takes one number")
+    value: Any = values.get(name, 0)
     return float(value)
 
 
@@ -108,10 +107,8 @@ def _repeated(values: Values, name: str) -> Sequence[float]:
 
 def _field(name: str, value: float) -> tuple[int, int]:
     kind, bits, unit, meaning = RTCM_DATA_FIELDS[name]
-    count = round(value / (unit or 1))
-    sign = 1 << bits - 1
-    lowest, highest = {"INT": (-sign, sign - 1), "SNT": (1 - sign, sign - 1)}.get(kind, (0, 2 * sign - 1))
-    if not lowest <= count <= highest:
+    count, sign = round(value / (unit or 1)), 1 << bits - 1
+    if count and not (-sign + (kind == "SNT") <= count < sign if kind in ("INT", "SNT") else 0 <= count < 2 * sign):
         raise ValueError(f"{value} does not fit in {name} ({meaning})")
     # GLONASS's fields are a sign and a magnitude.
     return sign - count if kind == "SNT" and count < 0 else count, bits

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from netrtk.formats.rtcm.fields import Values, decode_message, encode_message
-from netrtk.gnss.station import Station
+from netrtk.gnss.station import CodePhaseBiases, Station
 
 STATION_MESSAGES = (1006, 1008, 1033)
 POSITION_MESSAGES, ANTENNA_MESSAGES = (1005, 1006), (1007, 1008, 1033)
@@ -32,11 +32,21 @@ def encode_station(
         "DF025": x_m,
         "DF026": y_m,
         "DF027": z_m,
-        "DF030": _descriptor(station.antenna),
-        "DF228": _descriptor(station.receiver),
-        **_biases(station),
     }
-    return b"".join(encode_message(number, values) for number in numbers)
+    equipment = station.antenna, station.receiver, station.glonass_biases_m
+    return b"".join(
+        encode_message(number, values)
+        if number in POSITION_MESSAGES
+        else _encode_equipment(number, station_id, *equipment)
+        for number in numbers
+    )
+
+
+@lru_cache(maxsize=8192)
+def _encode_equipment(number: int, station_id: int, antenna: str, receiver: str, biases_m: CodePhaseBiases) -> bytes:
+    """Virtual stations differ in these messages by their ids alone."""
+    texts = {"DF030": _descriptor(antenna), "DF228": _descriptor(receiver)}
+    return encode_message(number, {"DF003": station_id, **texts, **_biases(biases_m)})
 
 
 @lru_cache(maxsize=4096)
@@ -46,9 +56,9 @@ def encode_physical_station(station_id: int, physical: Station, physical_id: int
     return encode_message(PHYSICAL_MESSAGE, values)
 
 
-def _biases(station: Station) -> dict[str, float]:
+def _biases(biases_m: CodePhaseBiases) -> dict[str, float]:
     """1230's fields. The observations go out as they are, so they are never marked as aligned."""
-    known = [(n, m) for n, m in enumerate(station.glonass_biases_m) if m is not None and abs(m) <= _WIDEST_BIAS_M]
+    known = [(n, m) for n, m in enumerate(biases_m) if m is not None and abs(m) <= _WIDEST_BIAS_M]
     return {f"DF422_{n + 1}": 1.0 for n, _ in known} | {f"DF{423 + n}": bias_m for n, bias_m in known}
 
 
