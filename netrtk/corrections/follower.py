@@ -95,7 +95,10 @@ class Follower:
         reading = _read(weights.cell, state)
         outlook = self._outlook(group, weights, reception, reading)
         raw = self._fit(state, group, outlook) if self.method is Method.PLANE else _collocate(outlook, reading)
-        group.past, leaps = Past(past.source, past.served, state.time, raw.occasion), np.zeros(len(outlook.columns), bool)
+        group.past, leaps = (
+            Past(past.source, past.served, state.time, raw.occasion),
+            np.zeros(len(outlook.columns), bool),
+        )
         if past.source != state.stations[group.master]:
             self._easing.clear(group.slots)
         elif revoked := _revoked_cell(past.occasion, basis):

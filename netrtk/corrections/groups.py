@@ -38,7 +38,9 @@ class Group:
 
     def is_weighed(self, basis: Basis) -> bool:
         """Whether its weights may stand in for those of this basis."""
-        return self.weights is not None and self.weights.cell.sky.time.ns >= basis.sound_from_ns
+        if self.weights is None:
+            return False
+        return self.weights.cell.sky.time.ns >= basis.sound_from_ns or basis.has_made(self.weights.cell)
 
     def weigh(self, basis: Basis, hurried: bool = False) -> Weights:
         if self.weights is None or not ((hurried and self.is_weighed(basis)) or self.weights.cell is basis.cell):

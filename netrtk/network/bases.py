@@ -39,6 +39,9 @@ class Basis:
         """Factorised when the first rover asks."""
         return DualCell.of(self.layout.factorise(self.master))
 
+    def has_made(self, cell: DualCell) -> bool:
+        return vars(self).get("cell") is cell
+
 
 class Bases:
     def __init__(self) -> None:

@@ -7,10 +7,12 @@ from itertools import count
 
 import numpy as np
 
+from netrtk.corrections.groups import Group
 from netrtk.corrections.parties import Party
 from netrtk.corrections.vrs import VirtualEpochs, VirtualStations
 from netrtk.formats.rtcm.batch import Batch
 from netrtk.formats.rtcm.stream import ObservationEncoder
+from netrtk.gnss.arrays import Ints
 from netrtk.gnss.observations import Bundle
 from netrtk.gnss.time import GpsTime
 from netrtk.network.bases import Basis
@@ -69,13 +71,27 @@ class VrsFeeds(Feeds):
 
     def _serving(self, state: NetworkState, is_fresh: IsFresh) -> Iterator[Job]:
         self._take_changes()
+        unweighed: list[Group] = []
+        yield from self._weighed(state, is_fresh, unweighed)
+        for group in unweighed:
+            if not self._roster.load.may_weigh():
+                self.has_postponed = True
+                break
+            yield Job([*self._feeds_in(group.slots)], partial(_weigh, group, state))
+        if unweighed:
+            yield from self._weighed(state, is_fresh, [])
+
+    def _weighed(self, state: NetworkState, is_fresh: IsFresh, unweighed: list[Group]) -> Iterator[Job]:
+        """The jobs of those who have weights. The others are added to the list."""
         for party in self._stations.due(state):
-            first = party.groups[0]
-            if first.is_weighed(state.bases[first.master]) or self._roster.load.may_weigh():
-                feeds = [self._by_slot[slot] for slot in party.slots.tolist()]
+            if party.groups[0].is_weighed(state.bases[party.groups[0].master]):
+                feeds = self._feeds_in(party.slots)
                 yield Job([*feeds], partial(self._frames, state, party, feeds, is_fresh))
             else:
-                self.has_postponed = True
+                unweighed += party.groups
+
+    def _feeds_in(self, slots: Ints) -> list[VrsFeed]:
+        return [self._by_slot[slot] for slot in slots.tolist()]
 
     def _take_changes(self) -> None:
         free = (slot for slot in count() if slot not in self._by_slot)
@@ -149,6 +165,11 @@ class VrsFeeds(Feeds):
                 for place, frames in zip(due, encoded, strict=True):
                     errors[span.start + place] = frames
         return errors
+
+
+def _weigh(group: Group, state: NetworkState) -> list[bytes]:
+    group.weigh(state.bases[group.master])
+    return [b""] * len(group.slots)
 
 
 def _excuses(feeds: list[VrsFeed], reason: Waiting, time: GpsTime) -> list[bytes]:
