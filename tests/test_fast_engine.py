@@ -1,12 +1,17 @@
 """The engine at 1 Hz, where it puts off its filters and spreads their turns."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from netrtk.corrections.cells import NamedCell
 from netrtk.corrections.mac import MasterAuxiliary
 from netrtk.corrections.vrs import VirtualStation
 from netrtk.engine import Engine
+from netrtk.gnss.antennas import Calibration, Pattern, antenna_name
+from netrtk.gnss.constants import L1_HZ
 from netrtk.gnss.observations import Epoch
+from netrtk.sources.holdings import GrowingAntennas
 from tests.fast_data import SIMULATION, SLOW_EPOCHS, epochs, warm_engine
 
 STATIONS, HERE_M = SIMULATION.stations, SIMULATION.layout.sites[-1].marker_m
@@ -57,3 +62,15 @@ def test_mac_starts_on_a_master_s_data_from_before_another_station_joined():
     state = engine.step(Epoch(second.time, {name: o for name, o in second.observations.items() if name != "S001"}))
     epoch = MasterAuxiliary(NamedCell("S001"), SIMULATION.ephemerides).observe(state)
     assert epoch.time == first.time and len(epoch.auxiliaries) == 4
+
+
+def test_a_master_that_starts_afresh_under_another_calibration_restarts_its_rovers_locks():
+    antennas, stations = GrowingAntennas(), [replace(STATIONS[0], antenna=antenna_name("DISH")), *STATIONS[1:]]
+    engine, virtual = Engine(stations, SIMULATION.ephemerides, antennas), VirtualStation(STATIONS[0].marker_m)
+    first, second = epochs()[SLOW_EPOCHS:][:2]
+    virtual.observe(engine.step(first))
+    antennas.add(Calibration(stations[0].antenna, {L1_HZ: Pattern(np.array([0, 0, 0.1]), np.zeros((2, 2)), np.pi / 2)}))
+    engine.set_stations(stations[1:])
+    engine.set_stations(stations)
+    served = virtual.observe(engine.step(second))
+    assert served.estimate and set(served.observations.locked_since_ns.tolist()) == {second.time.ns}

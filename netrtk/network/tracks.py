@@ -33,7 +33,7 @@ class Followed:
     trend_m: Floats  # (satellite, carrier), what the stations have shared of all changes up to this epoch
     code_noise_m: Floats  # (station, satellite, carrier)
     phase_jump_m: Floats  # (station,), whole milliseconds by which the phase has jumped against the code
-    slipped_ns: Ints  # (station, satellite), the time of the last slip that the receiver did not flag
+    slipped_ns: Ints  # (station, satellite), the time of the last break that the receiver did not flag
 
 
 class Tracks:
@@ -54,7 +54,11 @@ class Tracks:
         self._count = 0
 
     def renew(self, count: int, changed: Collection[int]) -> None:
-        for name in ("phase_m", "code_m", "_whole_m", "seen_ns", "_locks", "_slipped_ns", "_jump_m"):
+        # Under another model a station's phases cannot go on, though its receiver has kept its locks.
+        for station in changed:
+            self._slipped_ns[station] = np.maximum(self._slipped_ns[station], self.seen_ns[station].max() + 1)
+        self._slipped_ns = renewed(self._slipped_ns, count, (), 0)
+        for name in ("phase_m", "code_m", "_whole_m", "seen_ns", "_locks", "_jump_m"):
             setattr(self, name, renewed(getattr(self, name), count, changed, 0))
         self.arcs = renewed(self.arcs, count, changed, NO_ARC)
         self.smoother.renew(count, changed)
