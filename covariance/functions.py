@@ -31,16 +31,16 @@ class Function(ABC):
         return None
 
     def __add__(self, other: "Function") -> "Function":
-        return Sum(self, other)
+        return _Sum(self, other)
 
     def __mul__(self, other: "Function | float") -> "Function":
-        return Product(self, other if isinstance(other, Function) else Constant(other))
+        return _Product(self, other if isinstance(other, Function) else Constant(other))
 
     __rmul__ = __mul__
 
 
 @dataclass(frozen=True)
-class Sum(Function):
+class _Sum(Function):
     """Of two independent errors."""
 
     left: Function
@@ -51,7 +51,7 @@ class Sum(Function):
 
 
 @dataclass(frozen=True)
-class Product(Function):
+class _Product(Function):
     """Correlated only as far as both factors are."""
 
     left: Function

@@ -22,7 +22,8 @@ from netrtk.network.layout import Layout
 from netrtk.network.layouts import Layouts, Witness
 from netrtk.network.regions import Regions
 from netrtk.network.saved import Document, is_sound
-from netrtk.network.screening import Screened, Screener
+from netrtk.network.screener import Screener
+from netrtk.network.screening import Screened
 from netrtk.network.state import NetworkState
 from netrtk.sources.overrides import setup_of
 

@@ -17,7 +17,7 @@ from netrtk.network.state import NetworkState
 from netrtk.network.topology import nearest
 
 # The ring around a master in an evenly spaced network. Each more costs about 100 bytes an epoch and system.
-AUXILIARIES = 6
+_AUXILIARIES = 6
 # A station beyond the second ring tells too little to be worth having for its direction.
 _CANDIDATES = 18
 
@@ -34,7 +34,7 @@ class CellAround:
     A silent auxiliary keeps its place for as long as its arcs may go on, about two minutes.
     """
 
-    def __init__(self, position_m: ArrayLike, auxiliaries: int = AUXILIARIES) -> None:
+    def __init__(self, position_m: ArrayLike, auxiliaries: int = _AUXILIARIES) -> None:
         if not 0 < auxiliaries <= MOST_AUXILIARIES:
             raise InputError(f"A cell cannot have {auxiliaries} auxiliaries. Choose from 1 to {MOST_AUXILIARIES}.")
         self._count = auxiliaries
@@ -92,7 +92,7 @@ class NamedCell:
         if named:
             return Members(reception, sound[[station in named for station in sound.tolist()]])
         return Members(
-            reception, np.sort(nearest(positions_m, positions_m[master], sound[sound != master], AUXILIARIES))
+            reception, np.sort(nearest(positions_m, positions_m[master], sound[sound != master], _AUXILIARIES))
         )
 
 

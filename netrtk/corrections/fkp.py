@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netrtk.corrections.cells import CellChoice
+from netrtk.corrections.plane import NEAR_M, PLACE_POWER, RELIEF_M, RIDGE
 from netrtk.corrections.single_differences import Differencer, SingleDifferences
 from netrtk.formats.rtcm.fkp import Gradient
 from netrtk.formats.rtcm.mac import AmbiguityStatus
@@ -30,14 +31,9 @@ from netrtk.network.state import NetworkState
 
 # The sphere on which the standard turns differences of latitude and longitude into distances.
 _RADIUS_M = 6.37e6
-# Weights fall with a power of the distance: for a known place as the plane's do, and for a whole cell so that each
-# auxiliary's slope counts alike.
-_PLACE_POWER, _CELL_POWER = 6, 2
-_NEAR_M = 1000.0  # keeps them finite at a station
-# Damps the slope across a line of stations, which they cannot measure.
-_RIDGE = 1e-4
-# Where heights differ by more than this, a slope in height is fitted too, lest it pass for a horizontal one.
-_RELIEF_M = 300.0
+# For a known place the weights are the plane's. For a whole cell they fall with this power of the distance, so that
+# each auxiliary's slope counts alike.
+_CELL_POWER = 2
 # With the master, so many auxiliaries span a plane.
 _SPANNING = 2
 
@@ -63,8 +59,8 @@ class AreaCorrections:
             return None
         master, positions_m = singles.master, state.screened.sites.positions_m
         master_m, auxiliaries_m = positions_m[master.station], positions_m[singles.auxiliaries]
-        centre_m, power = (master_m, _CELL_POWER) if self._cell.place_m is None else (self._cell.place_m, _PLACE_POWER)
-        weights = (1 + ((auxiliaries_m - centre_m) ** 2).sum(axis=1) / _NEAR_M**2) ** (-power / 2)
+        centre_m, power = (master_m, _CELL_POWER) if self._cell.place_m is None else (self._cell.place_m, PLACE_POWER)
+        weights = (1 + ((auxiliaries_m - centre_m) ** 2).sum(axis=1) / NEAR_M**2) ** (-power / 2)
         gradients = _gradients(singles, _offsets_m(master_m, auxiliaries_m), weights)
         return FkpEpoch(master.sky.time, state.stations[master.station], master.observations, gradients)
 
@@ -122,8 +118,8 @@ def _usable(fixed: Bools, weights: Floats) -> Bools:
 def _slopes(offsets_m: Floats, weights: Floats, values_m: Floats) -> Floats:
     """(satellite, axis), of planes through the master. Weights and values are (auxiliary, satellite)."""
     weights = weights / weights.sum(axis=0)
-    ridge_m2 = _RIDGE * ((offsets_m**2).sum(axis=1) + _NEAR_M**2) @ weights
-    prior_m2 = np.column_stack([ridge_m2, ridge_m2, _RELIEF_M**2 / (weights > 0).sum(axis=0)])
+    ridge_m2 = RIDGE * ((offsets_m**2).sum(axis=1) + NEAR_M**2) @ weights
+    prior_m2 = np.column_stack([ridge_m2, ridge_m2, RELIEF_M**2 / (weights > 0).sum(axis=0)])
     size = offsets_m.shape[1]
     normal = np.einsum("as,ai,aj->sij", weights, offsets_m, offsets_m) + prior_m2[:, :size, None] * np.eye(size)
     return np.linalg.solve(normal, ((weights * values_m).T @ offsets_m)[..., None])[..., 0].astype(np.float64)

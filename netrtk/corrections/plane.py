@@ -16,12 +16,12 @@ from netrtk.network.screening import Screened
 from netrtk.network.topology import nearest
 
 # Weights fall with this power of the distance, which does best among 2, 3, 4 and 6 at held-out stations.
-_POWER = 6
-_NEAR_M = 1000.0  # keeps them finite at a station
+PLACE_POWER = 6
+NEAR_M = 1000.0  # keeps them finite at a station
 # Damps the slope across a line of stations, which they cannot measure. Elsewhere it has no effect to speak of.
-_RIDGE = 1e-4
+RIDGE = 1e-4
 # The troposphere also gets a slope in height, as far as the stations' heights spread by more than this.
-_RELIEF_M = 300.0
+RELIEF_M = 300.0
 _SPANNING = 3
 _FIXED_M2 = 0.001**2
 # Keeps the equations of a satellite without a plane solvable.
@@ -110,10 +110,10 @@ def _single_differences(cell: _Cell, columns: Ints, carrier: int) -> tuple[Ints,
 
 def _intercept_weights(offsets_m: Floats) -> Floats:
     """Weights (2, station) for the value at the origin of (station, 3) offsets: without and with a slope in height."""
-    squared_m2 = (offsets_m**2).sum(axis=1) + _NEAR_M**2
-    weights = (squared_m2.min() / squared_m2) ** (_POWER / 2)
+    squared_m2 = (offsets_m**2).sum(axis=1) + NEAR_M**2
+    weights = (squared_m2.min() / squared_m2) ** (PLACE_POWER / 2)
     design = np.column_stack([np.ones(len(offsets_m)), offsets_m])
-    ridge = _RIDGE * (weights @ squared_m2)
+    ridge = RIDGE * (weights @ squared_m2)
     weighted = design.T * weights
-    normal = weighted @ design + np.diag([0.0, ridge, ridge, _RELIEF_M**2 * weights.mean()])
+    normal = weighted @ design + np.diag([0.0, ridge, ridge, RELIEF_M**2 * weights.mean()])
     return np.array([np.linalg.solve(normal[:size, :size], weighted[:size])[0] for size in (3, 4)])

@@ -8,9 +8,7 @@ from netrtk.corrections.weights import CLEAN_PHASES
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.frames import to_ecef_m, to_geodetic
 from netrtk.gnss.satellites import systems_of
-
-# Rovers seldom use satellites below this.
-_SIN_MASK = float(np.sin(np.radians(15.0)))
+from netrtk.network.reduction import SIN_ROVER_MASK
 
 
 def remaining_errors_m(estimates: Estimates) -> Floats:
@@ -37,7 +35,7 @@ def own_variances_m2(double_m2: Floats, satellites: Ints, chosen: Bools) -> Floa
 def matching_distance_m(estimate: Estimate, ppm: float) -> float:
     """The baseline on which a rover that reckons with `ppm` expects the error that remains on the first carrier."""
     sin_elevation, trusted = estimate.sin_elevation, estimate.trusted
-    high = trusted & (sin_elevation >= min(_SIN_MASK, sin_elevation[trusted].max(initial=0)))
+    high = trusted & (sin_elevation >= min(SIN_ROVER_MASK, sin_elevation[trusted].max(initial=0)))
     double_m2 = estimate.among.outlook.double_m2[estimate.place, CLEAN_PHASES.start]
     variances_m2 = own_variances_m2(double_m2, estimate.satellites, high)[high]
     return float(np.sqrt(variances_m2.sum() / max(len(variances_m2), 1))) / (1e-6 * ppm)

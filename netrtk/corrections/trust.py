@@ -11,13 +11,13 @@ from netrtk.gnss.ranges import Sky
 from netrtk.gnss.satellites import System, is_glonass, systems_of
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import carrier_hz, wavelengths_m
+from netrtk.network.reduction import SIN_ROVER_MASK
 
 # A rover fixes the wrong integer when an error passes half a cycle. Two deviations must stay inside that.
 _WIDEST_CYCLES = 0.25
 # With fewer double differences above its mask, a rover's geometry magnifies every error and hides a wrong integer.
 # That is worse than a doubtful satellite, so up to this number the best of the rest are served too, within a limit.
 _LEAST_DIFFERENCES = 5
-_SIN_ROVER_MASK = float(np.sin(np.radians(15.0)))
 _WIDEST_IN_NEED = 1.5
 # A satellite that is served may grow this much wider before it is dropped, so that it does not flicker.
 _HYSTERESIS = 1.2
@@ -32,7 +32,7 @@ class Trust:
         page, systems = self._ledger.page(slots, satellites), systems_of(satellites)[:, None] == np.arange(len(System))
         width = width_cycles / _WIDEST_CYCLES / np.where(page["trusted"], _HYSTERESIS, 1.0)
         # Many rovers cannot fix GLONASS against another make, so it does not count towards their geometry.
-        trusted, high = width < 1, (sin_elevation > _SIN_ROVER_MASK) & ~is_glonass(satellites)
+        trusted, high = width < 1, (sin_elevation > SIN_ROVER_MASK) & ~is_glonass(satellites)
         needed, spare = np.minimum(_LEAST_DIFFERENCES, _differences(high, systems)), high & (width < _WIDEST_IN_NEED)
         while True:
             enough = _differences(trusted & high, systems) >= needed

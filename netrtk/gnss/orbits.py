@@ -11,8 +11,8 @@ from netrtk.gnss.glonass import GlonassEphemeris, GlonassOrbits
 from netrtk.gnss.satellites import System, prns_of, systems_of
 from netrtk.gnss.time import GPS_MINUS_BEIDOU_S, SECOND_NS, WEEK_S, GpsTime
 
-KEPLERIAN_SYSTEMS = (System.GPS, System.GALILEO, System.BEIDOU, System.QZSS)
-ORBIT_SYSTEMS = (*KEPLERIAN_SYSTEMS, System.GLONASS)
+_KEPLERIAN_SYSTEMS = (System.GPS, System.GALILEO, System.BEIDOU, System.QZSS)
+ORBIT_SYSTEMS = (*_KEPLERIAN_SYSTEMS, System.GLONASS)
 # The Keplerian systems' own constants, in their order.
 _GRAVITY_M3_S2 = np.array([3.986005e14, 3.986004418e14, 3.986004418e14, 3.986005e14])
 _ROTATION_RAD_S = np.array([EARTH_ROTATION_RAD_S, EARTH_ROTATION_RAD_S, 7.292115e-5, EARTH_ROTATION_RAD_S])

@@ -17,6 +17,7 @@ from netrtk.network.carriers import CARRIERS, SATELLITES, carrier_hz
 from netrtk.network.cascade import Cascade
 from netrtk.network.float_filter import OFFSET, Differences, FloatFilter
 from netrtk.network.gaussian import EXACT, Gaussian, best_of_groups, differences
+from netrtk.network.reduction import SIN_ROVER_MASK
 from netrtk.network.screening import Screened
 from netrtk.network.topology import Edge
 from netrtk.network.tracks import NO_ARC
@@ -25,9 +26,9 @@ from netrtk.network.tracks import NO_ARC
 # not fix much sooner for more tries. The last interval holds while there is none, but not in the baseline's youth.
 _SCHEDULE_S = ((15.0, 5.0), (60.0, 10.0), (300.0, 30.0), (1800.0, 60.0))
 _IDLE_S = 120.0
-# Rovers make little use of a satellite below the first of these, and none below the second.
-_SIN_NEEDED, _SIN_USED_BY_ROVERS = np.sin(np.radians([15.0, 10.0])).tolist()
-_LOW_WAIT_S = 60.0  # counts as waited already for a satellite between them
+# Rovers make no use at all of a satellite below this.
+_SIN_USED_BY_ROVERS = float(np.sin(np.radians(10.0)))
+_LOW_WAIT_S = 60.0  # counts as waited already for a satellite between that and their usual mask
 # The filter's weights need not be the latest, once the error model has settled.
 _KEPT_ERRORS_S, _YOUNG_ERRORS_S = 240.0, 60.0
 # A satellite whose integers failed a loop is left float for this long, so that it does not fail again at once.
@@ -142,7 +143,7 @@ class Baseline:
         since_ns = np.where(solution.fixed, 0, np.where(since_ns, since_ns, time.ns))
         self._float_since_ns[solution.signals] = since_ns
         sin_elevation = data.sin_elevation[np.nonzero(data.arcs != NO_ARC)[0]]
-        waited_s = (time.ns - since_ns) / SECOND_NS + _LOW_WAIT_S * (sin_elevation < _SIN_NEEDED)
+        waited_s = (time.ns - since_ns) / SECOND_NS + _LOW_WAIT_S * (sin_elevation < SIN_ROVER_MASK)
         least_s = waited_s.min(where=sin_elevation > _SIN_USED_BY_ROVERS, initial=np.inf)
         longest_s = _IDLE_S if self._age_s > _YOUTH_S else _SCHEDULE_S[-1][1]
         return next((interval_s for until_s, interval_s in _SCHEDULE_S if least_s < until_s), longest_s)

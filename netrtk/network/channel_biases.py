@@ -16,8 +16,8 @@ from netrtk.network.carriers import CARRIERS
 from netrtk.network.gaussian import Gaussian, differences
 from netrtk.network.topology import Edge
 
-GLONASS_CARRIERS = 2
-GLONASS_GROUPS = System.GLONASS * CARRIERS + np.arange(GLONASS_CARRIERS)
+_GLONASS_CARRIERS = 2
+GLONASS_GROUPS = System.GLONASS * CARRIERS + np.arange(_GLONASS_CARRIERS)
 
 # An arc starts with its phase at its code. So its ambiguity is the delay between makes, plus what that differs by
 # between the carriers, plus twice the ionosphere and the code's bias on that channel.

@@ -106,15 +106,22 @@ def level(solutions: Iterable[Solution], screened: Screened) -> Levels:
         for carrier, (datum, variance) in solution.datums.items():
             if tied[group := GLONASS_GROUPS[carrier]]:
                 measured[carrier].append((solution.edge, datum - constants[group], variance))
-        valid, signals = solution.on(screened)
-        loose = ~solution.fixed[valid] & tied[groups[signals]]
-        if loose.any():
-            valid, signals = valid[loose], signals[loose]
-            floats = solution.cycles[valid] + constants[groups[signals]]
-            links.append(FloatLink(solution.edge, signals, floats, solution.covariance[valid][:, valid]))
+        if link := _float_link(solution, screened, np.where(tied, constants, np.nan)[groups]):
+            links.append(link)
     # A loop longer than a triangle has failed, and there is no telling where.
     island[:, contradicted] = stations
     positions_m = screened.sites.positions_m
     links.sort(key=lambda link: float(np.linalg.norm(positions_m[link.edge[0]] - positions_m[link.edge[1]])))
     datums = [station_datums(len(stations), each) for each in measured]
     return Levels(cycles, island, tuple(links), tuple(datums), screened.satellites, _flat_arcs(screened))
+
+
+def _float_link(solution: Solution, screened: Screened, constants: Floats) -> FloatLink | None:
+    """`constants` (signal,) bring the edge to the network's level, and are NaN where nothing does."""
+    valid, signals = solution.on(screened)
+    loose = ~solution.fixed[valid] & np.isfinite(constants[signals])
+    if not loose.any():
+        return None
+    valid, signals = valid[loose], signals[loose]
+    cycles = solution.cycles[valid] + constants[signals]
+    return FloatLink(solution.edge, signals, cycles, solution.covariance[valid][:, valid])

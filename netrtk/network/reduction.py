@@ -18,6 +18,8 @@ from netrtk.network.medians import median
 
 # Below this the models fail. Rovers use a mask of 10 or 15 degrees, and ambiguities should be fixed by then.
 SIN_MASK = float(np.sin(np.radians(5.0)))
+# Rovers make little use of a satellite below this.
+SIN_ROVER_MASK = float(np.sin(np.radians(15.0)))
 # A code this far from the others of its system has a wrong orbit or a wrong millisecond. No ionosphere does that.
 _WILD_CODE_M = 100.0
 # The same for the codes of a whole system, or a signal, against the rest. Receivers' biases stay below it.
@@ -62,12 +64,7 @@ def reduce(
 ) -> Reduced:
     """`arrivals` is in ascending order of station, and not empty."""
     everything = list(arrivals.values())
-    source = np.concatenate([np.arange(len(o.satellites)) for o in everything])
-    station = np.repeat(list(arrivals), [len(o.satellites) for o in everything])
-    column, known = find(np.concatenate([o.satellites for o in everything]), sky.satellites)
-    rows = np.flatnonzero(known)
-    rows = rows[sight.sin_elevation[station[rows], column[rows]] >= SIN_MASK]
-    source, station, column = source[rows], station[rows], column[rows]
+    rows, source, station, column = _rows_in_view(arrivals, sky, sight)
 
     def joined(field: str) -> np.ndarray:
         values: np.ndarray = np.concatenate([getattr(o, field) for o in everything])[rows]
@@ -92,9 +89,7 @@ def reduce(
     reception_s = tag_s - clock_m / SPEED_OF_LIGHT_M_S
     moved_m = sight.rate_m_s * reception_s[:, None]
     misfit_m = by_satellite_m - moved_m - clock_m[:, None]
-    suspects = np.flatnonzero(median(np.abs(misfit_m)) > _PLAINLY_WRONG_M / 6).tolist()
-    offsets_m = {i: _code_position_m(misfit_m[i], sight.direction[i], sky.satellites) for i in suspects}
-    misplaced_m = {i: offset_m for i, offset_m in offsets_m.items() if offset_m is not None}
+    misplaced_m = _misplaced_m(misfit_m, sight, sky.satellites)
     misfit_m[list(misplaced_m)] = np.nan
 
     phase_m = joined("phase_cycles") * SPEED_OF_LIGHT_M_S / frequency_hz - model_m - moved_m[station, column]
@@ -116,6 +111,16 @@ def reduce(
         reception_s=reception_s,
         misplaced_m=misplaced_m,
     )
+
+
+def _rows_in_view(arrivals: Mapping[int, Observations], sky: Sky, sight: Sight) -> tuple[Ints, Ints, Ints, Ints]:
+    """For each signal above the mask: its row among all, its row at its station, that station, and its column."""
+    counts = [len(each.satellites) for each in arrivals.values()]
+    source, station = np.concatenate([np.arange(count) for count in counts]), np.repeat(list(arrivals), counts)
+    column, known = find(np.concatenate([each.satellites for each in arrivals.values()]), sky.satellites)
+    rows = np.flatnonzero(known)
+    rows = rows[sight.sin_elevation[station[rows], column[rows]] >= SIN_MASK]
+    return rows, source[rows], station[rows], column[rows]
 
 
 def _lend_codes(code_m: Floats, carriers: Ints, satellites: Ints) -> None:
@@ -144,6 +149,12 @@ def _are_tame(misfit_m: Floats, satellites: Ints) -> Bools:
         bias_m = median(own_m)[:, None]
         tame[:, systems == system] |= (np.abs(own_m - bias_m) < _WILD_CODE_M) & (np.abs(bias_m) < _WILD_SYSTEM_M)
     return tame
+
+
+def _misplaced_m(misfit_m: Floats, sight: Sight, satellites: Ints) -> dict[int, Floats]:
+    suspects = np.flatnonzero(median(np.abs(misfit_m)) > _PLAINLY_WRONG_M / 6).tolist()
+    offsets_m = {i: _code_position_m(misfit_m[i], sight.direction[i], satellites) for i in suspects}
+    return {i: offset_m for i, offset_m in offsets_m.items() if offset_m is not None}
 
 
 def _code_position_m(misfit_m: Floats, direction: Floats, satellites: Ints) -> Floats | None:

@@ -9,6 +9,7 @@ from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.satellites import is_glonass
 from netrtk.gnss.signals import dispersion
 from netrtk.network.carriers import CARRIERS, GROUPS, carrier_hz, groups_of, wavelengths_m
+from netrtk.network.gaussian import Gaussian
 from netrtk.network.levelling import Levels
 from netrtk.network.screening import Screened
 
@@ -59,11 +60,10 @@ def gather(stations: Ints, screened: Screened, levels: Levels, *, floats: bool, 
         )
     unsettled_m2, ambiguity_m = doubt_m2.diagonal().copy(), cycles[where] * wavelength_m
     for own, datums in enumerate(levels.datums):
-        rows = np.flatnonzero(is_glonass(screened.satellites)[column] & (carrier == own))
-        if len(rows):  # What the channels share of a datum goes into the receiver's bias.
-            lever_m, datum = wavelength_m[rows] - wavelength_m[rows].mean(), datums.select(station[rows])
-            ambiguity_m[rows] += lever_m * datum.mean
-            doubt_m2[np.ix_(rows, rows)] += np.outer(lever_m, lever_m) * datum.covariance
+        if len(rows := np.flatnonzero(is_glonass(screened.satellites)[column] & (carrier == own))):
+            bias_m = _channel_biases_m(datums.select(station[rows]), wavelength_m[rows])
+            ambiguity_m[rows] += bias_m.mean
+            doubt_m2[np.ix_(rows, rows)] += bias_m.covariance
     return Residuals(
         samples=samples,
         station=station,
@@ -81,6 +81,12 @@ def phase_samples(screened: Screened, station: Ints, column: Ints, carrier: Ints
     _, first, ray = np.unique(station * len(screened.satellites) + column, return_index=True, return_inverse=True)
     factor = -dispersion(carrier_hz(screened.sky)[column, carrier])
     return Samples(screened.rays(station[first], column[first]), ray, factor)
+
+
+def _channel_biases_m(datums: Gaussian, wavelength_m: Floats) -> Gaussian:
+    """What the channels share of a datum goes into the receiver's bias."""
+    lever_m = wavelength_m - wavelength_m.mean()
+    return Gaussian(lever_m * datums.mean, np.outer(lever_m, lever_m) * datums.covariance)
 
 
 def _join_islands(stations: Ints, levels: Levels, cycles: Floats, island: Ints) -> list[tuple[Floats, Ints, Floats]]:

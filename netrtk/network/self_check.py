@@ -8,9 +8,9 @@ from covariance.collocation import Collocation
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.observations import find
 from netrtk.network.gaussian import Gaussian, best_of_groups, differences
+from netrtk.network.reduction import SIN_ROVER_MASK
 from netrtk.network.residuals import Residuals
 
-_SIN_CHECKED = float(np.sin(np.radians(15.0)))
 _MEMORY_S = 1200.0
 # One wild value should not widen every prediction for the next twenty minutes.
 _LARGEST_SIGMAS = 4.0
@@ -45,7 +45,7 @@ def check_station(
     own = np.flatnonzero(residuals.station == station)
     partner, paired = _same_signals(residuals, own, neighbour)
     sin_elevation = residuals.samples.rays.sin_elevation[residuals.samples.ray[own]]
-    checked = np.flatnonzero(paired & (residuals.carrier[own] == 0) & (sin_elevation > _SIN_CHECKED))
+    checked = np.flatnonzero(paired & (residuals.carrier[own] == 0) & (sin_elevation > SIN_ROVER_MASK))
     pivots = checked[best_of_groups(residuals.receiver_bias[own][checked], sin_elevation[checked])]
     design = differences(checked[checked != pivots], pivots[checked != pivots], len(own))
     if not len(design):

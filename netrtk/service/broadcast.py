@@ -20,13 +20,12 @@ from netrtk.gnss.orbits import AnyEphemeris
 from netrtk.gnss.satellites import System
 from netrtk.gnss.station import CodePhaseBiases, Station
 from netrtk.gnss.time import SECOND_NS, GpsTime
+from netrtk.network.screening import GOLDEN_SHARE
 from netrtk.service.selection import Selection
 from netrtk.sources.mountpoint_settings import MountpointSettings
 
 MSM_OF_FORMAT: dict[str, Msm] = {"msm4": 4, "msm5": 5, "msm7": 7, "legacy": "legacy"}
 
-# Steps of this share of an interval spread any run of satellite numbers evenly over it.
-_GOLDEN_SHARE = 0.618034
 _HALF_GRID_NS = round(EPOCH_GRID_S * SECOND_NS / 2)
 
 
@@ -124,7 +123,7 @@ class Broadcast:
             for each in constellation.ephemerides
             if each.satellite in in_view
             and self.schedule.is_due(
-                each.satellite, time + each.satellite * _GOLDEN_SHARE * interval_s, interval_s, each
+                each.satellite, time + each.satellite * GOLDEN_SHARE * interval_s, interval_s, each
             )
         )
 

@@ -22,7 +22,7 @@ from netrtk.service.roster import Roster
 log = logging.getLogger(__name__)
 
 # Up to here a station's codes still help a rover to the metre. Beyond, they see other satellites and another sky.
-REACH_M = 1_000e3
+_REACH_M = 1_000e3
 
 
 class Waiting(StrEnum):
@@ -30,7 +30,7 @@ class Waiting(StrEnum):
 
     NO_POSITION = "no position yet; send a GGA with a fix"
     IMPOSSIBLE = "the position in the GGA is impossible"
-    TOO_FAR = f"the place is far outside the network, over {REACH_M / 1000:.0f} km from every station"
+    TOO_FAR = f"the place is far outside the network, over {_REACH_M / 1000:.0f} km from every station"
     NO_STATION = "no station is fit to serve"
     STALE = "the observations are too old"
 
@@ -76,7 +76,7 @@ class Feed(ABC):
     def obstacle(self) -> Waiting | None:
         """Why no state could serve it."""
         if self.place_m is not None:
-            return Waiting.TOO_FAR if self._roster.nearest_distance_m(self.place_m) > REACH_M else None
+            return Waiting.TOO_FAR if self._roster.nearest_distance_m(self.place_m) > _REACH_M else None
         if self._profile.is_fixed:
             return None
         return Waiting.IMPOSSIBLE if self.doubts_position else Waiting.NO_POSITION
