@@ -33,7 +33,9 @@ log = logging.getLogger(__name__)
 
 
 def vrs(
-    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="A folder of RINEX files.", show_default=False)],
+    network: Annotated[
+        Path, typer.Argument(metavar="NETWORK", help="A folder of RINEX files, or an archive.", show_default=False)
+    ],
     at: Annotated[str, typer.Option(metavar="X,Y,Z", help="ECEF metres, or latitude,longitude,height.")],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="FILE", help="RINEX 3 if it ends in .rnx, RTCM 3 if in .rtcm3.")

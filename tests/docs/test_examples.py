@@ -30,7 +30,7 @@ def commands():
 def command_of(arguments):
     """With the arguments that are left for it."""
     words = max((words for words in commands() if tuple(arguments[: len(words)]) == words), key=len)
-    assert words, f"netrtk has no command {arguments[0]}"
+    assert words or arguments[0].startswith("-"), f"netrtk has no command {arguments[0]}"
     return commands()[words], arguments[len(words) :]
 
 
