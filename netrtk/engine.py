@@ -81,7 +81,7 @@ class Engine:
         self._benched = frozenset(names)
 
     def saved_covariances(self) -> dict[str, Document]:
-        """What has been learnt of the errors: a versioned JSON document for each region."""
+        """What has been learnt so far, without catching up: a versioned JSON document for each region."""
         return self._regions.documents()
 
     def resume_covariances(self, documents: Mapping[str, Document]) -> None:

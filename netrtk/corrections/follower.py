@@ -95,10 +95,8 @@ class Follower:
         reading = _read(weights.cell, state)
         outlook = self._outlook(group, weights, reception, reading)
         raw = self._fit(state, group, outlook) if self.method is Method.PLANE else _collocate(outlook, reading)
-        group.past, leaps = (
-            Past(past.source, past.served, state.time, raw.occasion),
-            np.zeros(len(outlook.columns), bool),
-        )
+        group.past = Past(past.source, past.served, state.time, raw.occasion)
+        leaps = np.zeros(len(outlook.columns), bool)
         if past.source != state.stations[group.master]:
             self._easing.clear(group.slots)
         elif revoked := _revoked_cell(past.occasion, basis):
@@ -131,9 +129,9 @@ def _read(cell: DualCell, state: NetworkState) -> Reading:
 
 def _revoked_cell(occasion: object, basis: Basis) -> DualCell | None:
     """The one behind the last estimate, if it may have held a wrong integer."""
-    return (
-        occasion.cell if isinstance(occasion, _Occasion) and occasion.cell.sky.time.ns < basis.sound_from_ns else None
-    )
+    if isinstance(occasion, _Occasion) and occasion.cell.sky.time.ns < basis.sound_from_ns:
+        return occasion.cell
+    return None
 
 
 def _noise_leaps(old: DualCell, state: NetworkState, satellites: Ints, noise_m: Floats) -> Bools:

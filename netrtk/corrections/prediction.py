@@ -28,9 +28,8 @@ def collocate(cell: Cell, place: Sites, sky: Sky) -> Floats:
     )
     single = np.eye(count, 2 * count) - np.eye(count, 2 * count, count)
     cross_m2 = np.zeros((len(samples.ray), TARGETS, count))
-    cross_m2[:, DISPERSIVE] = (model.dispersive_m2(samples.rays, rays) @ single.T)[samples.ray] * samples.dispersion[
-        :, None
-    ]
+    cross_m2[:, DISPERSIVE] = (model.dispersive_m2(samples.rays, rays) @ single.T)[samples.ray]
+    cross_m2[:, DISPERSIVE] *= samples.dispersion[:, None]
     cross_m2[:, NON_DISPERSIVE] = (model.non_dispersive_m2(samples.rays, rays) @ single.T)[samples.ray]
     noise_m2 = model.noise_m2(rays)
     sample, target = np.nonzero((residuals.station == cell.master)[:, None] & np.equal.outer(residuals.column, columns))

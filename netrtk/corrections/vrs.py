@@ -100,7 +100,7 @@ class VirtualStations:
     def due(self, state: NetworkState) -> list[Party]:
         """Those whose master has something new. Stations that were added or removed count from here on.
 
-        A party that must first be weighed has no other groups, and comes after those that need not.
+        Groups that must first be weighed make parties of their own, which come after the others.
         """
 
         def kind(group: Group) -> Hashable:
@@ -140,25 +140,16 @@ class VirtualStations:
         if self._follower.method is Method.NEAREST:
             return None, [None] * len(party.slots)
         offsets_m = party.places_m - state.screened.sites.positions_m[party.masters[party.owners]]
-        outside, checkable = (
-            (np.vecdot(offsets_m, offsets_m) > OUTSIDE_M**2).tolist(),
-            [r.checkable for r in receptions],
-        )
+        outside = (np.vecdot(offsets_m, offsets_m) > OUTSIDE_M**2).tolist()
+        checkable = [reception.checkable for reception in receptions]
         wanted = [
             is_checked and not all(outside[span]) for is_checked, span in zip(checkable, party.spans, strict=True)
         ]
         corrections = self._follower.correct(state, party, wanted, hurried) if any(wanted) else None
         enough = corrections.enough.tolist() if corrections else [False] * len(outside)
-        return corrections, [
-            Fallback.OUTSIDE
-            if far
-            else None
-            if good
-            else Fallback.UNCERTAIN
-            if checkable[group]
-            else Fallback.UNCHECKED
-            for far, good, group in zip(outside, enough, party.owners.tolist(), strict=True)
-        ]
+        lacks = [Fallback.UNCERTAIN if is_checked else Fallback.UNCHECKED for is_checked in checkable]
+        each = zip(outside, enough, party.owners.tolist(), strict=True)
+        return corrections, [Fallback.OUTSIDE if far else None if good else lacks[group] for far, good, group in each]
 
 
 def virtual_station(shown_m: Floats) -> Station:

@@ -18,7 +18,7 @@ from netrtk.network.tracks import NO_ARC
 
 # Float ambiguities and the geometry change slowly, so on their account alone the levels are renewed only this often.
 _RENEWAL_S = 60.0
-# In a large network something changes at every epoch. No filter runs more often than this, and no levelling does.
+# In a large network something changes at every epoch. So in fast data news waits this long for a levelling.
 _SOONEST_S = 5.0
 
 

@@ -1,7 +1,7 @@
 """Which layout each master's cell rests on, and when it moves to a newer one.
 
 An old cell stays right as long as its integers do, since samples that end are taken out when it is read. So cells are
-renewed one by one, and at once only when an integer has been revoked.
+renewed one by one, and at once only when the levels show that an integer has been revoked.
 """
 
 from collections.abc import Collection, Mapping

@@ -1,9 +1,9 @@
 """GLONASS's inter-frequency biases.
 
 Two receivers' GLONASS phases differ by a slope over the channels, of up to 5 cm a channel between makes. Its cause is a
-delay of the phases against the codes that is the same in metres on all channels. That is the
-same as adding one real number of cycles, the datum, to every ambiguity of a carrier. So a filter of single-difference
-ambiguities estimates the bias with them, and finds it precisely once a few of their differences are fixed.
+delay of the phases against the codes that is the same in metres on all channels. That is the same as adding one real
+number of cycles, the datum, to every ambiguity of a carrier. So a filter of single-difference ambiguities estimates the
+bias with them, and finds it precisely once a few of their differences are fixed.
 """
 
 from collections.abc import Sequence

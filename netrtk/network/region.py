@@ -101,9 +101,8 @@ class Region:
         rays = screened.rays(np.repeat(edge, count), np.tile(columns, 2))
         single = np.eye(count, 2 * count, count) - np.eye(count, 2 * count)
         terms = [(t, between_ends(t(rays, rays))) for t in lesson.model.terms if t.cause is Cause.IONOSPHERE]
-        cross_m2 = (lesson.model.dispersive_m2(samples.rays, rays) @ single.T)[samples.ray] * samples.dispersion[
-            :, None
-        ]
+        cross_m2 = (lesson.model.dispersive_m2(samples.rays, rays) @ single.T)[samples.ray]
+        cross_m2 *= samples.dispersion[:, None]
         predictor = lesson.collocation.predictor(cross_m2, np.sum([m for _, m in terms], axis=0))
         # The rays have moved since, and so has the ionosphere.
         aged_m2 = sum(m * t.renewal(_AGED_S + (screened.time - lesson.time)) for t, m in terms)
@@ -125,10 +124,9 @@ class Region:
 
     def _needs_changes(self, stations: Ints, earlier: Screened, screened: Screened) -> bool:
         fixed = len(self._lesson.values_m) if self._lesson else 0
-        well_fixed = (
-            fixed >= _WELL_FIXED * np.isfinite(earlier.phase_m[stations][:, ~is_glonass(earlier.satellites)]).sum()
-        )
-        return not well_fixed or screened.time.slot(_CHANGES_EVERY_S) > earlier.time.slot(_CHANGES_EVERY_S)
+        phases = int(np.isfinite(earlier.phase_m[stations][:, ~is_glonass(earlier.satellites)]).sum())
+        is_overdue = screened.time.slot(_CHANGES_EVERY_S) > earlier.time.slot(_CHANGES_EVERY_S)
+        return fixed < _WELL_FIXED * phases or is_overdue
 
     def _learn_from_changes(self, stations: Ints, earlier: Screened, screened: Screened) -> None:
         places, found = find(screened.satellites, earlier.satellites)

@@ -23,7 +23,7 @@ class NetworkState:
 
     stations: tuple[Station, ...]  # by index, with those that have left
     screened: Screened
-    layout: Layout
+    layout: Layout  # the latest; a virtual station's cell may rest on an older one
     bases: Mapping[int, Basis]  # by master
     solutions: Mapping[Edge, Solution]
     misplaced_m: Mapping[int, Floats]  # by station: where its data put it, less its coordinates

@@ -81,15 +81,9 @@ class Tracks:
         clock_m = self._phase_clock_m(change_m, rows.clock_m)
         code_m = raw_code_m - rows.clock_m[:, None, None] - trend_m
         code_change_m = code_m - self.code_m[:, satellites]
-        code_change_m -= np.nan_to_num(median(np.where(continues, code_change_m, np.nan)[..., 0]))[:, None, None]
-        slipped, shared_m = find_slips(
-            change_m - clock_m[:, None, None],
-            code_change_m,
-            elapsed_s,
-            sin_elevation,
-            carrier_hz(sky),
-            not on_time,
-        )
+        code_change_m -= _station_median(np.where(continues, code_change_m, np.nan))
+        change_m -= clock_m[:, None, None]
+        slipped, shared_m = find_slips(change_m, code_change_m, elapsed_s, sin_elevation, carrier_hz(sky), not on_time)
         continues &= ~slipped[..., None]
         if not on_time:
             shared_m = np.zeros_like(shared_m)
@@ -99,7 +93,7 @@ class Tracks:
         wavelength_m = wavelengths_m(sky)
         whole_m = np.where(continues, whole_m, np.round((phase_m - code_m) / wavelength_m) * wavelength_m)
         phase_m -= whole_m
-        phase_m -= _CLOCK_STEERING * np.nan_to_num(median((phase_m - code_m)[..., 0]))[:, None, None]
+        phase_m -= _CLOCK_STEERING * _station_median(phase_m - code_m)
         arcs = np.where(continues, self.arcs[:, satellites], self._count)
 
         station, column, carrier = where = np.nonzero(present)
@@ -120,6 +114,11 @@ class Tracks:
         jump_m = np.round((clock_m - code_clock_m) / _MILLISECOND_M) * _MILLISECOND_M
         self._jump_m = np.where(np.isfinite(jump_m), jump_m, self._jump_m)
         return clock_m
+
+
+def _station_median(values_m: Floats) -> Floats:
+    """(station, 1, 1), over the satellites' first carrier; zero for a station that has none."""
+    return np.nan_to_num(median(values_m[..., 0]))[:, None, None]
 
 
 def _spread(rows: Reduced, chosen: Bools, sky: Sky, shape: tuple[int, ...]) -> tuple[Floats, Floats, Ints]:
