@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from uuid import uuid4
 
 from netrtk.gnss.antennas import Calibration
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import GpsTime, from_utc
 from netrtk.service.archive_writer import ArchiveWriter
 from netrtk.sources.entries import Entry, InForce, Opening
 from netrtk.sources.intake import Intake, Step
@@ -93,4 +93,4 @@ def _hour_number(now: datetime) -> int:
 
 def _gps_time(now: datetime) -> GpsTime:
     utc = GpsTime.from_calendar(now.year, now.month, now.day, now.hour, now.minute, now.second)
-    return utc + utc.leap_seconds
+    return from_utc(utc)

@@ -9,9 +9,8 @@ from statistics import median
 from netrtk.gnss.time import GpsTime
 
 # As shares of the time between epochs. After the first, rovers without weights wait until all others have been served.
-# After the second, no weights are prepared, so that the next epoch finds the machine free. After the third, those who
-# still wait miss the epoch.
-_SENDING_SHARE, _WORKING_SHARE, _WAITING_SHARE = 0.1, 0.8, 1.8
+# After the second, they wait for the next epoch. After the third, no weights are prepared for that either.
+_SENDING_SHARE, _WAITING_SHARE, _WORKING_SHARE = 0.1, 0.75, 0.9
 _LONGEST_INTERVAL_S = 10.0
 # The machine is full when the usual epoch takes this share to go out, or leaves no time for longer than a burst of
 # logins or a cold start would.

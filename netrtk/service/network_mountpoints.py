@@ -13,7 +13,7 @@ from caster.connection import Connection
 from caster.gga import Position
 from caster.sessions import Session
 from caster.sourcetable import Stream
-from netrtk.gnss.time import GpsTime
+from netrtk.gnss.time import GpsTime, from_utc
 from netrtk.network.bases import Basis
 from netrtk.network.state import NetworkState
 from netrtk.service.cell_feeds import FkpFeed, MacFeed
@@ -221,4 +221,4 @@ class FixedMountpoint(NetworkMountpoint):
 
 def system_time() -> GpsTime:
     utc = GpsTime.from_calendar(*datetime.now(UTC).timetuple()[:6])
-    return utc + utc.leap_seconds
+    return from_utc(utc)

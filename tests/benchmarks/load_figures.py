@@ -60,12 +60,16 @@ class Arrivals:
         self._delays_s[cells], self._is_corrected[cells] = arrivals_s - pushed_s[cells[1]], are_corrected
         assert np.isfinite(self._delays_s).sum() == len(rovers), "a rover got an epoch twice"
         self.counts = np.bincount(rovers, minlength=len(self.is_admitted))
+        self._has_begun = np.isfinite(self._delays_s).cumsum(axis=1) > 0
+        self.waits_s = np.nanmin(self._delays_s + pushed_s, axis=1, initial=np.inf) - self.answered_s
 
-    def delivery(self, rovers, epochs):
+    def delivery(self, rovers, epochs, from_first=False):
+        """A rover is due every epoch from its login on, or else from the first that it got."""
         part = rovers, slice(epochs.start, epochs.stop)
-        is_delivered = self._is_due[part] & np.isfinite(self._delays_s[part])
+        is_due = self._is_due[part] & (self._has_begun[part] | (not from_first))
+        is_delivered = is_due & np.isfinite(self._delays_s[part])
         corrected = int((self._is_corrected[part] & is_delivered).sum())
-        return Delivery(int(self._is_due[part].sum()), corrected, self._delays_s[part][is_delivered])
+        return Delivery(int(is_due.sum()), corrected, self._delays_s[part][is_delivered])
 
 
 def satellites_by_epoch(stream, simulation, place_m):
@@ -96,7 +100,8 @@ class Figures:
     dropped: int  # rovers that were admitted, and cut off before the end
     steady: Delivery  # after the storm, at all rovers
     residents_in_storm: Delivery
-    newcomers_in_storm: Delivery
+    newcomers_in_storm: Delivery  # each from its first epoch on
+    waits_s: np.ndarray  # of the newcomers, from the login to the first epoch
     stations_only_cores: float  # NaN without that phase
     service_cores: float
     generator_cores: float
@@ -124,6 +129,7 @@ class Figures:
             f"  logins             {self.logins_s:.1f} s for all: {answers}\n"
             f"  meanwhile, old     {self.residents_in_storm}\n"
             f"  meanwhile, new     {self.newcomers_in_storm}\n"
+            f"  first epoch        after a median of {np.median(self.waits_s):.1f} s, at worst {self.waits_s.max():.1f} s\n"
             f"  service's CPU      {100 * self.service_cores:.1f} % of a core, {100 * self.stations_only_cores:.1f} % "
             f"without rovers; each second {1000 * self.cores_per_station:.2f} ms a station, "
             f"{1000 * self.cores_per_rover:.3f} ms a rover\n"
