@@ -29,31 +29,36 @@ class Collocation:
     """
 
     def __init__(self, covariance_m2: Floats, receiver_bias: Ints, satellite_bias: Ints) -> None:
-        self._differences = double_differences(receiver_bias, satellite_bias)
-        self.redundancy = self._differences.shape[0]
-        among_m2 = propagate(self._differences, covariance_m2)
+        self.differences = double_differences(receiver_bias, satellite_bias)
+        self.redundancy = self.differences.shape[0]
+        among_m2 = propagate(self.differences, covariance_m2)
         self._root = cholesky(among_m2.T, lower=True, overwrite_a=True, check_finite=False)
 
     def predictor(self, cross_m2: Floats, targets_m2: Floats) -> Predictor:
         """For targets with the covariances Cls (sample, target) and Css: Eqs 4.24 and 4.70."""
         if not self.redundancy:
             return Predictor(np.zeros_like(cross_m2.T), targets_m2)
-        whitened = solve_triangular(self._root, self._differences @ cross_m2, lower=True, check_finite=False)
+        whitened = solve_triangular(self._root, self.differences @ cross_m2, lower=True, check_finite=False)
         solved = solve_triangular(self._root, whitened, lower=True, trans="T", check_finite=False)
-        return Predictor((self._differences.T @ solved).T, targets_m2 - whitened.T @ whitened)
+        return Predictor((self.differences.T @ solved).T, targets_m2 - whitened.T @ whitened)
 
     def weights(self, cross_m2: Floats) -> Floats:
         """Those of `predictor` alone."""
         return self.predictor(cross_m2, np.zeros((cross_m2.shape[1],) * 2)).weights
 
+    def inverse(self) -> Floats:
+        """That of M."""
+        if not self.redundancy:
+            return np.zeros((0, 0))
+        lower, _ = lapack.dpotri(self._root, lower=True)
+        lower.flat[:: len(lower) + 1] /= 2
+        whole: Floats = np.add(lower, lower.T, order="C")
+        return whole
+
     @cached_property
     def precision(self) -> Floats:
         """P = B' inv(M) B, which is the same whichever double differences are chosen."""
-        if not self.redundancy:
-            return np.zeros((self._differences.shape[1],) * 2)
-        lower, _ = lapack.dpotri(self._root, lower=True)
-        lower.flat[:: len(lower) + 1] /= 2
-        return propagate(self._differences.T, np.add(lower, lower.T, order="C"))
+        return propagate(self.differences.T, self.inverse())
 
     def forget_precision(self) -> None:
         """To free its memory."""

@@ -4,11 +4,11 @@ With y the samples and P their precision, a prediction is Csl (P y). A sample's 
 through its ray alone, so P y is summed up by ray once an epoch. These sums, and the master's noise, are the features.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.linalg.blas import dspmv
-from scipy.linalg.lapack import dtrttp
+from scipy.linalg.blas import dspmv, dsymm
+from scipy.linalg.lapack import dtpttr, dtrttp
 from scipy.sparse import csr_array
 
 from covariance.collocation import UNKNOWN_M2
@@ -47,21 +47,24 @@ class DualCell:
     with_master_m2: Floats  # (part, ray, satellite), the covariance of all those with the master's
     ray_count: int  # of the samples
     stations: int  # behind it
-    to_features: csr_array  # (feature, sample)
     feature_precision: Floats  # (feature, feature)
-    _precision: Floats  # of the samples: the rows of its lower triangle in turn, which halves what an epoch must read
+    _differences: csr_array  # (difference, sample)
+    _to_features: csr_array  # (feature, difference)
+    _inverse: Floats  # of the differences' covariance, packed, which halves what an epoch must read
     _station: Ints  # (sample,), like the following
     _satellite: Ints
     _carrier: Ints
     _arcs: Ints
     _ambiguity_m: Floats
+    _losses: dict[bytes, tuple[Floats, Floats]] = field(default_factory=dict)  # for the samples that were lost last
 
     @classmethod
     def of(cls, cell: Cell) -> "DualCell":
         screened, residuals, columns = cell.screened, cell.residuals, _target_columns(cell)
         master_rays = screened.rays(np.full(len(columns), cell.master), columns)
-        to_features = _to_features(cell, columns, cell.climate.model.noise_m2(master_rays))
-        all_rays, precision = Rays.joined(residuals.samples.rays, master_rays), cell.collocation.precision
+        differences, inverse = csr_array(cell.collocation.differences), cell.collocation.inverse()
+        to_features = csr_array(_to_features(cell, columns, cell.climate.model.noise_m2(master_rays)) @ differences.T)
+        all_rays = Rays.joined(residuals.samples.rays, master_rays)
         return cls(
             cell.climate,
             screened.sky.select(columns),
@@ -70,9 +73,10 @@ class DualCell:
             np.array(cell.climate.model.parts_m2(Pairs(all_rays, replace(master_rays)))),
             len(residuals.samples.rays),
             len(np.union1d(residuals.station, [cell.master])),
+            propagate(to_features, inverse),
+            differences,
             to_features,
-            propagate(to_features, precision),
-            dtrttp(precision.T)[0] if len(precision) else np.zeros(0),
+            dtrttp(inverse.T)[0] if len(inverse) else np.zeros(0),
             residuals.station,
             screened.satellites[residuals.column],
             residuals.carrier,
@@ -85,15 +89,22 @@ class DualCell:
         values_m = self._values_m(screened, usable)
         lost = np.flatnonzero(np.isnan(values_m))
         values_m[lost] = 0
-        weighted = dspmv(len(values_m), 1.0, self._precision, values_m) if len(values_m) else values_m
-        features = self.to_features @ weighted
+        if not len(self._inverse):
+            return Reading(np.zeros(len(self.feature_precision)), lost[:0], np.zeros((len(self.feature_precision), 0)))
+        double_m = self._differences @ values_m
+        features = self._to_features @ dspmv(len(double_m), 1.0, self._inverse, double_m)
         if not len(lost):
             return Reading(features, lost, np.zeros((len(features), 0)))
-        row, column = (pick(lost[:, None], np.arange(len(values_m))) for pick in (np.maximum, np.minimum))
-        rows = self._precision[row * (row + 1) // 2 + column]
-        whitening = inverse_root(rows[:, lost] + np.eye(len(lost)) / UNKNOWN_M2)
-        loss = self.to_features @ (rows.T @ whitening.T)
-        return Reading(features - loss @ (whitening @ weighted[lost]), lost, loss)
+        root, loss = self._losses.get(lost.tobytes()) or self._lose(lost)
+        return Reading(features - loss @ (double_m @ root), lost, loss)
+
+    def _lose(self, lost: Ints) -> tuple[Floats, Floats]:
+        """The roots of what these samples add to the precision of the differences, and to that of the features."""
+        own = self._differences[:, lost].toarray()
+        weighted = dsymm(1.0, dtpttr(len(own), self._inverse)[0], own)
+        root = weighted @ inverse_root(own.T @ weighted + np.eye(len(lost)) / UNKNOWN_M2).T
+        self._losses.clear()
+        return self._losses.setdefault(lost.tobytes(), (root, self._to_features @ root))
 
     def _values_m(self, screened: Screened, usable: Bools) -> Floats:
         columns, found = find(self._satellite, screened.satellites)

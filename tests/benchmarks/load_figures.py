@@ -129,7 +129,7 @@ class Figures:
             f"  logins             {self.logins_s:.1f} s for all: {answers}\n"
             f"  meanwhile, old     {self.residents_in_storm}\n"
             f"  meanwhile, new     {self.newcomers_in_storm}\n"
-            f"  first epoch        after a median of {np.median(self.waits_s):.1f} s, at worst {self.waits_s.max():.1f} s\n"
+            f"  first epoch        median {np.median(self.waits_s):.1f} s, worst {self.waits_s.max():.1f} s\n"
             f"  service's CPU      {100 * self.service_cores:.1f} % of a core, {100 * self.stations_only_cores:.1f} % "
             f"without rovers; each second {1000 * self.cores_per_station:.2f} ms a station, "
             f"{1000 * self.cores_per_rover:.3f} ms a rover\n"
