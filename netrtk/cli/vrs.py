@@ -120,14 +120,20 @@ def _rinex_writer(file: BinaryIO, station: Station) -> Iterator[Callable[[Virtua
 @contextmanager
 def _rtcm_writer(file: BinaryIO, station: Station) -> Iterator[Callable[[VirtualEpoch], object]]:
     # Imported here, so that RINEX does not wait for pydantic and pyrtcm.
-    from netrtk.service.broadcast import Base, Broadcast
+    from netrtk.service.broadcast import Base, Broadcast, encode_errors
     from netrtk.service.station_ids import StationIds
     from netrtk.sources.mountpoint_settings import MountpointSettings
 
-    broadcast, ids = Broadcast(MountpointSettings(format="msm7")), StationIds()
+    profile = MountpointSettings(format="msm7")
+    broadcast, ids = Broadcast(profile), StationIds()
 
     def write(served: VirtualEpoch) -> None:
         base = Base.virtual_from(station, 0, Base(served.master, ids.real(served.master)), served.glonass_biases_m)
-        file.write(broadcast.encode(base, served.observations, served.estimate))
+        time, estimate = served.observations.time, served.estimate
+        file.write(broadcast.preamble(base, time))
+        if estimate and broadcast.wants_errors(base, time, estimate.trusted):
+            station_ids, places = np.array([base.station_id]), np.array([estimate.place])
+            file.writelines(encode_errors(profile, station_ids, time, estimate.among, places))
+        file.write(broadcast.encode(base, served.observations))
 
     yield write
