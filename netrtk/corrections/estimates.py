@@ -82,9 +82,8 @@ class Corrections:
 
     def of_group(self, index: int) -> Estimates:
         outlook, places, columns = self.shares[index]
-        return Estimates(
-            outlook, *(each[places].take(columns, axis=-1) for each in (self.parts_m, self.held_back_m, self.trusted))
-        )
+        parts_m, held_back_m = (each[places].take(columns, axis=-1) for each in (self.parts_m, self.held_back_m))
+        return Estimates(outlook, parts_m, held_back_m, self.trusted[places].take(columns, axis=-1))
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,7 +31,7 @@ def test_the_first_epoch_has_all_the_time_that_it_needs():
     assert machine.load.may_weigh() and machine.load.may_prepare() and not machine.load.is_hurried()
 
 
-def test_newcomers_wait_for_the_others_and_then_get_their_turn_unless_that_is_far_too_late():
+def test_newcomers_wait_for_the_others_and_then_get_their_turn_unless_the_next_epoch_is_due():
     (machine := Machine().run(3, 0.01)).begin()
     assert machine.load.may_weigh()
     machine.now_s += 0.45
@@ -39,14 +39,12 @@ def test_newcomers_wait_for_the_others_and_then_get_their_turn_unless_that_is_fa
     machine.load.sent()
     assert machine.load.may_weigh() and machine.load.may_prepare()
     machine.now_s += 0.55
-    assert machine.load.may_weigh() and not machine.load.may_prepare()
-    machine.now_s += 2
-    assert not machine.load.may_weigh()
+    assert not (machine.load.may_weigh() or machine.load.may_prepare())
 
 
 def test_a_step_for_late_data_counts_towards_its_epoch():
     (machine := Machine().run(3, 0.01).run(1, 0.1, 0.4)).begin(interval_s=0)
-    machine.now_s += 0.45
+    machine.now_s += 0.5
     assert not machine.load.may_prepare()
 
 
@@ -59,8 +57,8 @@ def test_an_epoch_that_overran_hurries_the_next_ones_until_the_time_is_made_up()
 
 def test_lasting_load_refuses_new_rovers_until_it_has_passed_and_a_burst_does_not():
     assert Machine().run(3, 0.9).run(1, 0.1).load.refusal() is None
-    assert Machine().run(20, 0.1, 0.85).load.refusal() is None
+    assert Machine().run(20, 0.1, 0.89).load.refusal() is None
     assert Machine().run(100, 0.9, interval_s=5).load.refusal() is None
-    for machine in (Machine().run(20, 0.7), Machine().run(100, 0.1, 0.85)):
+    for machine in (Machine().run(20, 0.7), Machine().run(100, 0.1, 0.89)):
         assert "fully loaded" in machine.load.refusal()
         assert machine.run(100, 0.1).load.refusal() is None
