@@ -17,14 +17,15 @@ from netrtk.network.carriers import CARRIERS, SATELLITES
 from netrtk.network.dual import DualCell
 from netrtk.network.layout import CELL_STATIONS, Layout
 from netrtk.network.levelling import Levels
+from netrtk.network.region import Climate
 from netrtk.network.renewal import renewed
 from netrtk.network.screening import SIN_URGENT, Screened
 from netrtk.network.tracks import NO_ARC
 
-# A cell's geometry, float ambiguities and error model may grow this old. One that misses a new fix or arc, this old.
-_RENEWAL_S, _SOON_S = 60.0, 15.0
+# A cell's geometry, float ambiguities and error model may grow this old. One that misses news, this old.
+_RENEWAL_S, _SOON_S = 120.0, 15.0
 # On a machine that is short of time, an older cell may stand in for a new one until it is this much older.
-_STAND_IN_S = 150.0
+_STAND_IN_S = 180.0
 _NEVER = -1
 
 
@@ -53,6 +54,7 @@ class Bases:
         self._arcs = np.zeros((0, SATELLITES, CARRIERS), np.int64)  # of the phases last present
         self._standing = np.zeros(0)
         self._levels: Levels | None = None
+        self._climates: Mapping[int, Climate] = {}
         self._neighbours: tuple[object, Ints] = None, self._members
 
     def renew(self, count: int, changed: Collection[int]) -> None:
@@ -70,6 +72,7 @@ class Bases:
         screened, neighbours = layout.screened, self._neighbours_in(layout)
         changed = self._changed_stations(layout)
         self._outdated |= changed[neighbours].any(axis=1) | changed[self._members].any(axis=1)
+        self._outdated[self._outgrown(layout)] = True
         earlier, self._levels = self._levels, layout.levels
         if earlier and earlier.origin is not layout.levels.origin:
             gained, revoked = _changed_ties(earlier.on(screened), layout.levels, neighbours, screened)
@@ -116,6 +119,14 @@ class Bases:
             members[:, : order.shape[1]] = candidates[order]
             self._neighbours = present.tobytes(), members
         return self._neighbours[1]
+
+    def _outgrown(self, layout: Layout) -> list[int]:
+        """The masters whose region has just learnt that its errors are larger than their cell has them."""
+        seen, self._climates = self._climates, layout.climates
+        news = (
+            (m, climate) for m, climate in layout.climates.items() if climate is not seen.get(m) and m in self.by_master
+        )
+        return [master for master, climate in news if climate.outgrows(self.by_master[master].layout.climates[master])]
 
     def _changed_stations(self, layout: Layout) -> Bools:
         """Those that have a new phase which matters, or that have come, gone or aged."""

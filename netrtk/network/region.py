@@ -35,6 +35,8 @@ _CALIBRATION_RANGE = 1.0, 9.0
 _CALIBRATION_PRIOR = 50.0
 # The check sees a hundred or so independent errors, so its variance is off by this factor through chance alone.
 _CALIBRATION_NOISE = 1.14
+# A variance that grows by this factor calls for new cells, and for the next lesson soon.
+_GROWTH = 1.5
 # Nothing is learnt from GLONASS, whose channel biases would pass for atmosphere. So the variances of its satellites are
 # set: the ionosphere's at the mean of an unknown activity, and the orbits' for errors 2.5 times those of the others.
 _GLONASS_FACTORS = {Cause.IONOSPHERE: 1.4, Cause.ORBIT: 6.0}
@@ -47,6 +49,13 @@ class Climate:
 
     model: ErrorModel
     calibration: float  # the factor on predicted variances that the running check calls for
+
+    def outgrows(self, earlier: "Climate") -> bool:
+        """Whether any of its errors is so much larger that the earlier one's predictions would be too sure."""
+        return self is not earlier and any(
+            now.variance_m2 * self.calibration > _GROWTH * then.variance_m2 * earlier.calibration
+            for now, then in zip(self.model.terms, earlier.model.terms, strict=True)
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +76,7 @@ class Region:
         self._started: GpsTime | None = None
         self._earlier: Screened | None = None
         self._lesson: _Lesson | None = None
-        self._turn = 0
+        self._turn, self._is_growing = 0, False
 
     def learn(self, screened: Screened, levels: Levels, usable: Bools) -> None:
         stations = self.stations[(usable & (screened.age_s <= SIMULTANEOUS_S))[self.stations]]
@@ -89,7 +98,8 @@ class Region:
             collocation.forget_precision()
             samples = replace(residuals.samples, rays=replace(residuals.samples.rays))  # without what they remember
             self._lesson = _Lesson(screened.time, samples, values_m, collocation, model)
-        self.climate = Climate(_for_prediction(self.estimator), self._calibration(stations))
+        before, self.climate = self.climate, Climate(_for_prediction(self.estimator), self._calibration(stations))
+        self._is_growing = self.climate.outgrows(before)
         self.fixing_model = _with_glonass(self.estimator.cautious_model)
 
     def forecast(self, screened: Screened, edge: Edge, columns: Ints) -> Gaussian | None:
@@ -115,6 +125,7 @@ class Region:
             self._started = time
             return True
         interval_s = next(interval_s for until_s, interval_s in _SCHEDULE_S if time - self._started <= until_s)
+        interval_s = min(interval_s, _SCHEDULE_S[-2][1]) if self._is_growing else interval_s
         return bool(screened.has_turn(self._earlier.time.ns, interval_s, self._turn))
 
     def _choose_turn(self, screened: Screened) -> int:
