@@ -26,7 +26,7 @@ SIMULTANEOUS_S = 2.5
 SIN_URGENT = float(np.sin(np.radians(9.0)))
 # Steps of this share of an interval spread any run of numbers evenly over it.
 GOLDEN_SHARE = 0.618034
-_STAGGER_S = 60
+_STAGGER_S = 120  # the longest of the intervals
 
 
 @dataclass(frozen=True, slots=True)

@@ -62,7 +62,8 @@ def test_a_levelling_that_keeps_the_double_differences_renews_no_cell(change):
     assert bases.by_master == before
 
 
-def test_in_fast_data_each_cell_has_its_turn_once_a_minute_at_a_time_of_its_own():
+def test_in_fast_data_each_cell_has_its_turn_once_an_interval_at_a_time_of_its_own(monkeypatch):
+    monkeypatch.setattr("netrtk.network.bases._RENEWAL_S", 60.0)
     (bases, group), turns = started(), []
     for index in range(11, 70):
         bases.follow(layout := layout_at(index))
