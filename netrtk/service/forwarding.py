@@ -5,6 +5,7 @@ import logging
 import random
 
 from caster.errors import LinkError
+from caster.link import Options
 from caster.uploader import pushing
 from caster.urls import Endpoint
 from netrtk.service.links import Link
@@ -23,7 +24,7 @@ class Forwarder:
         self.mountpoint, self.link, self._endpoint = mountpoint, link, endpoint
         self.failure: str | None = None  # why it is not connected
         self._waiting: asyncio.Queue[bytes] = asyncio.Queue()
-        self._task = asyncio.create_task(self._run())
+        self._task = asyncio.create_task(self._run(link.options()))
 
     def send(self, frames: bytes) -> None:
         if self._waiting.qsize() >= _WAITING_EPOCHS:
@@ -33,13 +34,12 @@ class Forwarder:
     def close(self) -> None:
         self._task.cancel()
 
-    async def _run(self) -> None:
-        options, name = self.link.options(), self.mountpoint.offer.name
-        retry_s = options.first_retry_s
+    async def _run(self, options: Options) -> None:
+        name, retry_s = self.mountpoint.offer.name, options.first_retry_s
         while True:
             started_s = asyncio.get_running_loop().time()
             try:
-                await self._push()
+                await self._push(options)
             except LinkError as error:
                 if str(error) != self.failure:
                     log.warning("Mountpoint %s cannot push to %s: %s", name, self._endpoint, error)
@@ -49,8 +49,8 @@ class Forwarder:
             await asyncio.sleep(retry_s * random.uniform(0.5, 1.0))
             retry_s = min(2 * retry_s, options.last_retry_s)
 
-    async def _push(self) -> None:
-        async with pushing(self._endpoint, self.link.options()) as send:
+    async def _push(self, options: Options) -> None:
+        async with pushing(self._endpoint, options) as send:
             log.info("Mountpoint %s pushes to %s", self.mountpoint.offer.name, self._endpoint)
             self.failure, self._waiting = None, asyncio.Queue()
             self.mountpoint.join(self)

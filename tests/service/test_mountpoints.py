@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import trustme
 from pynmeagps import ecef2llh, llh2ecef
 
 from caster.events import Up
 from caster.server import Caster
+from caster.tls import server_context
 from netrtk.engine import Engine
 from netrtk.service.feed import Waiting
 from netrtk.service.replay import play
@@ -215,6 +217,22 @@ async def test_a_fixed_vrs_is_pushed_to_another_caster_once_that_takes_it(warm, 
         await until(lambda: b"".join(events[1:]) == rover.stream and len(rover.of_type(1074)) == 3)
     await other.close()
     assert isinstance(events[0], Up) and "FARM cannot push" in caplog.text and "hunter2" not in caplog.text
+
+
+@in_event_loop
+async def test_a_push_goes_on_trying_after_its_ca_file_is_gone(warm, tmp_path):
+    other, events, authority = Caster(), [], trustme.CA()
+    authority.cert_pem.write_to_path(ca_file := tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(own := tmp_path / "own.pem")
+    url = f"ntrips://:hunter2@127.0.0.1:{await other.start('127.0.0.1', 0, server_context(own))}/THERE"
+    text = f"[mountpoints.FARM]\nposition = {list(HERE)}\npush = {{url = '{url}', ca_file = '{ca_file}'}}"
+    async with serving(warm, text) as (service, _, _):
+        await until(lambda: service.forwarders["FARM"].failure)
+        ca_file.unlink()
+        other.uploads.add("THERE", "hunter2", events.append)
+        await until(lambda: events)
+    await other.close()
+    assert isinstance(events[0], Up)
 
 
 @in_event_loop
