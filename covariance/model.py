@@ -36,6 +36,11 @@ class Level:
     varies_by: Literal["satellite", "station"] | None = None
     factors: Mapping[int, float] = field(default_factory=dict)
 
+    @property
+    def typical_variance_m2(self) -> float:
+        """For the average of the satellites or stations that have a factor."""
+        return self.variance_m2 * float(np.mean([*self.factors.values()] or 1.0))
+
     def labels(self, rays: Rays) -> Ints:
         return rays.station if self.varies_by == "station" else rays.satellite
 

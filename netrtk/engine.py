@@ -14,7 +14,7 @@ from netrtk.gnss.arrays import Bools, Floats
 from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.frames import is_near_surface, local_axes
 from netrtk.gnss.observations import Epoch
-from netrtk.gnss.station import Station
+from netrtk.gnss.station import Station, setup_of
 from netrtk.network.ambiguities import Ambiguities
 from netrtk.network.baseline import Coordinates
 from netrtk.network.bases import Basis
@@ -25,7 +25,6 @@ from netrtk.network.saved import Document, is_sound
 from netrtk.network.screener import Screener
 from netrtk.network.screening import Screened
 from netrtk.network.state import NetworkState
-from netrtk.sources.overrides import setup_of
 
 log = logging.getLogger(__name__)
 

@@ -25,7 +25,7 @@ _LEAST_VARIANCE = 0.05
 def typical_variances_m2(model: ErrorModel) -> Floats:
     """(level,), for the average satellite and station."""
     levels = (*model.terms, *model.noises)
-    return np.array([level.variance_m2 * np.mean([*level.factors.values()] or 1.0) for level in levels])
+    return np.array([level.typical_variance_m2 for level in levels])
 
 
 def _model_of(variances_m2: Floats) -> ErrorModel:

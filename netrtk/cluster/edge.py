@@ -20,11 +20,12 @@ from netrtk.cluster.lease import NOTICE_INTERVAL_S, TICK_S
 from netrtk.cluster.wire import unpack
 from netrtk.gnss.arrays import Floats
 from netrtk.gnss.time import SECOND_NS, GpsTime
+from netrtk.service.clock import system_time
 from netrtk.service.feed import Feed, Waiting
 from netrtk.service.listing import describe_offer
 from netrtk.service.load import Load
 from netrtk.service.nearest_feed import NearestFeed
-from netrtk.service.network_mountpoints import FIRST_GGA_S, system_time
+from netrtk.service.network_mountpoints import FIRST_GGA_S
 from netrtk.service.offers import Offer
 from netrtk.service.roster import Roster
 from netrtk.service.station_ids import VIRTUAL_IDS, StationIds

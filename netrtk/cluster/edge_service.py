@@ -11,10 +11,11 @@ from netrtk.cluster.broker import Broker
 from netrtk.cluster.edge import Edge
 from netrtk.cluster.logins import SharedAccess
 from netrtk.errors import InputError
-from netrtk.service.keeping import KeptCaster, retention_of, storing
+from netrtk.service.keeping import KeptCaster
 from netrtk.service.offers import Offer
 from netrtk.service.setup import Setup, open_ports, prepare
 from netrtk.service.stopping import Stop
+from netrtk.service.store import retention_of, storing
 from netrtk.sources.configuration import read_content
 from netrtk.sources.settings import NETWORK_MOUNTPOINTS, ClusterSettings
 

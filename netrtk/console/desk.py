@@ -12,7 +12,7 @@ from netrtk.console.virtual_rinex import Orders
 from netrtk.service.supervision import Supervisor
 
 if TYPE_CHECKING:
-    from netrtk.service.keeping import Store
+    from netrtk.service.store import Store
 
 
 class Desk:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from covariance.model import Level
 from covariance.pairs import Blocks, Pairs
 from covariance.rays import NO_STATION, Rays
 from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
@@ -115,15 +114,11 @@ def place_rays(sky: Sky, position_m: Floats) -> Rays:
 
 def typical_station_m2(cell: DualCell) -> Floats:
     """(satellite, satellite): the errors that belong to a station, at the mean of their levels among the stations."""
-
-    def typical_m2(level: Level) -> float:
-        return level.variance_m2 * float(np.mean([*level.factors.values()] or 1.0))
-
     model, rays = cell.climate.model, cell.master_rays
-    total_m2: Floats = np.diag(np.sum([typical_m2(noise) * noise.growth(rays) for noise in model.noises], axis=0))
+    total_m2: Floats = np.diag(np.sum([n.typical_variance_m2 * n.growth(rays) for n in model.noises], axis=0))
     for term in model.terms:
         if term.varies_by == "station":
-            total_m2 += typical_m2(term) * term.function(rays, rays)
+            total_m2 += term.typical_variance_m2 * term.function(rays, rays)
     return cell.climate.calibration * total_m2
 
 

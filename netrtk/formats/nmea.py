@@ -16,7 +16,7 @@ def gga(solution: Solution, leap_seconds: int | None = None) -> bytes:
     latitude_deg, longitude_deg, height_m = solution.geodetic
     hdop = "" if solution.hdop is None else f"{min(solution.hdop, 99.9):.1f}"
     age = "" if solution.quality is Quality.STANDALONE else f"{abs(solution.age_s):.1f}"
-    return _sentence(
+    return sentence(
         f"GNGGA,{_utc(solution, leap_seconds)},{_angle(latitude_deg, 2, 'NS')},{_angle(longitude_deg, 3, 'EW')},"
         f"{_QUALITIES[solution.quality]},{solution.satellites:02d},{hdop},{height_m:.4f},M,0.0,M,{age},"
     )
@@ -28,7 +28,7 @@ def gst(solution: Solution, leap_seconds: int | None = None) -> bytes:
     variances_m2, axes = np.linalg.eigh(covariance_m2[:2, :2])
     (minor_m, major_m), (east_m, north_m, up_m) = np.sqrt(abs(variances_m2)), np.sqrt(abs(covariance_m2.diagonal()))
     azimuth_deg = np.degrees(np.arctan2(axes[0, 1], axes[1, 1])) % 180
-    return _sentence(
+    return sentence(
         f"GNGST,{_utc(solution, leap_seconds)},,{major_m:.4f},{minor_m:.4f},{azimuth_deg:.1f},"
         f"{north_m:.4f},{east_m:.4f},{up_m:.4f}"
     )
@@ -44,5 +44,5 @@ def _angle(angle_deg: float, digits: int, sides: str) -> str:
     return f"{degrees:0{digits}d}{parts / _MINUTE_PARTS:010.7f},{sides[angle_deg < 0]}"
 
 
-def _sentence(body: str) -> bytes:
+def sentence(body: str) -> bytes:
     return f"${body}*{reduce(xor, body.encode()):02X}\r\n".encode()

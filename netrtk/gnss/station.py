@@ -1,6 +1,6 @@
 """A reference station's description."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -32,6 +32,11 @@ class Station:
         """ECEF position of the antenna reference point."""
         offset = self.antenna_offset_m
         return np.array(_offset_point_m(self.marker_m, offset) if any(offset) else self.marker_m, float)
+
+
+def setup_of(station: Station) -> Station:
+    """Without what it says of its receiver, which can change while the antenna stays where it is."""
+    return replace(station, receiver="", glonass_biases_m=NO_BIASES)
 
 
 @lru_cache(maxsize=4096)

@@ -9,7 +9,7 @@ from statistics import fmean, median
 import numpy as np
 
 from netrtk.gnss.arrays import Floats, Ints
-from netrtk.gnss.station import Station
+from netrtk.gnss.station import Station, setup_of
 from netrtk.monitor.alarms import Finding, Kind
 from netrtk.monitor.baseline_fit import Fit
 from netrtk.monitor.baselines import FixedResiduals
@@ -26,7 +26,6 @@ from netrtk.monitor.sky_rules import SkyRules
 from netrtk.monitor.tracking import Sighting, Tracking, broken_arcs
 from netrtk.network.baseline import Coordinates
 from netrtk.network.state import NetworkState
-from netrtk.sources.overrides import setup_of
 
 _MINUTE_S = 60.0
 # A station's leave-one-out error takes in a fault of its own. The median of this many minutes mostly predates that.

@@ -111,6 +111,6 @@ def _corrected_noise_m2(cell: Cell, sky: Sky, matrix: Floats, sample_m2: Floats,
 
 def _typical_noise_m2(cell: Cell, rays: Rays) -> Floats:
     noises = cell.climate.model.noises
-    levels_m2 = [noise.variance_m2 * float(np.mean([*noise.factors.values()] or 1.0)) for noise in noises]
+    levels_m2 = [noise.typical_variance_m2 for noise in noises]
     noise_m2: Floats = np.array(levels_m2) @ np.array([noise.growth(rays) for noise in noises])
     return noise_m2

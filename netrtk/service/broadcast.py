@@ -119,7 +119,7 @@ class Broadcast:
             return b""
         in_view = set(satellites.tolist())
         return b"".join(
-            _ephemeris_frame(each)
+            ephemeris_frame(each)
             for each in constellation.ephemerides
             if each.satellite in in_view
             and self.schedule.is_due(
@@ -156,7 +156,7 @@ def _in_frame(station: Station, change: FrameChange | None) -> Station:
 
 
 @lru_cache(maxsize=512)
-def _ephemeris_frame(ephemeris: AnyEphemeris) -> bytes:
+def ephemeris_frame(ephemeris: AnyEphemeris) -> bytes:
     """Nothing for one whose values RTCM cannot hold."""
     try:
         return encode_ephemeris(ephemeris)

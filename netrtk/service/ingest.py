@@ -9,8 +9,9 @@ from datetime import UTC, datetime
 from uuid import uuid4
 
 from netrtk.gnss.antennas import Calibration
-from netrtk.gnss.time import GpsTime, from_utc
+from netrtk.gnss.time import GpsTime
 from netrtk.service.archive_writer import ArchiveWriter
+from netrtk.service.clock import system_time
 from netrtk.sources.entries import Entry, InForce, Opening
 from netrtk.sources.intake import Intake, Step
 from netrtk.sources.journal import HOUR_FORMAT
@@ -26,7 +27,7 @@ class Ingest:
     def __init__(self, settings: Settings, archive: ArchiveWriter | None, deliver: Callable[[Step], None]) -> None:
         self._archive, self._deliver, self._started_s = archive, deliver, time.monotonic()
         date = GpsTime.from_calendar(*settings.date.timetuple()[:3], 12) if settings.date else None
-        self._opening = Opening(uuid4().hex, _gps_time(datetime.now(UTC)), settings.wait_s, settings.leap_seconds, date)
+        self._opening = Opening(uuid4().hex, system_time(), settings.wait_s, settings.leap_seconds, date)
         self.intake = Intake(self._opening, 0.0)
         self.calibrations: dict[str, Calibration] = {}  # those that have been taken
         self._hour = ""  # the name of its folder; empty when an opening is due
@@ -57,7 +58,7 @@ class Ingest:
     def _open(self, now: datetime, now_s: float) -> None:
         """Each hour begins with all that is needed to read it alone. None of that is news to the intake."""
         self._hour, self._hour_number = now.strftime(HOUR_FORMAT), _hour_number(now)
-        self._pass_on(replace(self._opening, clock=_gps_time(now)), now_s)
+        self._pass_on(replace(self._opening, clock=system_time(now)), now_s)
         stations = [InForce(name, station) for name, station in self.intake.stations.items()]
         known: list[Entry] = [*self.calibrations.values(), *stations, *self.intake.current_ephemerides(now_s)]
         for entry in known if self._archive else ():
@@ -89,8 +90,3 @@ class Ingest:
 
 def _hour_number(now: datetime) -> int:
     return 24 * now.toordinal() + now.hour
-
-
-def _gps_time(now: datetime) -> GpsTime:
-    utc = GpsTime.from_calendar(now.year, now.month, now.day, now.hour, now.minute, now.second)
-    return from_utc(utc)

@@ -3,29 +3,22 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Sequence
-from contextlib import ExitStack, asynccontextmanager, closing
-from dataclasses import dataclass, replace
-from datetime import timedelta
+from contextlib import asynccontextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from caster.server import Caster
 from caster.sessions import Session
-from db.account_cache import AccountCache
-from db.database import Database
-from db.errors import SetupError, UnavailableError
-from db.recorder import Recorder
-from db.records import Record, Retention, RoverSession, Startup
+from db.records import Retention, Startup
 from netrtk.engine import Engine
-from netrtk.errors import InputError
 from netrtk.gnss.station import Station
-from netrtk.network.saved import Document
 from netrtk.network.state import NetworkState
 from netrtk.service.access import Access
 from netrtk.service.binding import is_loopback
-from netrtk.service.history import History
 from netrtk.service.server import Service
 from netrtk.service.state_folder import database_location, held
-from netrtk.sources.settings import CasterSettings, KeepDays
+from netrtk.service.store import Store, storing
+from netrtk.sources.settings import CasterSettings
 
 log = logging.getLogger(__name__)
 
@@ -36,21 +29,6 @@ _SESSION_ROUNDS = 60
 _SESSION_ROUND_S = 1.0
 # Of data time. The coefficients follow the weather over tens of minutes.
 _COVARIANCE_INTERVAL_S = 60
-_ACCOUNTS_WAIT_S = 5.0
-
-
-@dataclass(frozen=True, slots=True)
-class Store:
-    """The database, and the ways to it that do not wait."""
-
-    database: Database
-    accounts: AccountCache
-    recorder: Recorder
-    history: History
-
-    @property
-    def trouble(self) -> str | None:
-        return self.recorder.trouble or self.accounts.trouble
 
 
 class KeptCaster:
@@ -119,43 +97,6 @@ class KeptService(KeptCaster):
         self._slot = slot
 
 
-class _InstanceRecorder(Recorder):
-    """Marks sessions as one service's among those that share a database."""
-
-    instance = ""
-
-    def record(self, item: Record) -> None:
-        super().record(replace(item, instance=self.instance) if isinstance(item, RoverSession) else item)
-
-
-def retention_of(days: KeepDays) -> Retention:
-    history, health = timedelta(days=days.history), timedelta(days=days.health)
-    return Retention(
-        sessions=history, events=history, health=health, covariance=health, alarms=history, availability=history
-    )
-
-
-@asynccontextmanager
-async def storing(
-    location: Path | str, retention: Retention, engine: Engine | None = None, instance: str = ""
-) -> AsyncIterator[Store]:
-    """It starts without a database that is down, but then the engine does from the default covariances."""
-    with ExitStack() as stack:
-        try:
-            database = stack.enter_context(Database(location, lazy=True))
-            saved = await asyncio.to_thread(_saved_covariances, database)
-        except SetupError as error:
-            raise InputError(f"database: {error}.") from None
-        recorder = stack.enter_context(closing(_InstanceRecorder(database, retention)))
-        recorder.instance = instance
-        accounts = stack.enter_context(closing(AccountCache(database)))
-        if saved is not None:
-            if engine:
-                engine.resume_covariances(saved)
-            await asyncio.to_thread(accounts.wait_ready, _ACCOUNTS_WAIT_S)
-        yield Store(database, accounts, recorder, History(recorder))
-
-
 @asynccontextmanager
 async def keeping(
     state: Path,
@@ -178,15 +119,3 @@ async def keeping(
                 await kept.service.idle()
                 kept.save_covariances()
                 kept.history.event("stopped", "", "The service has stopped")
-
-
-def _saved_covariances(database: Database) -> dict[str, Document] | None:
-    """The newest first, which is the one that counts among regions with the same stations."""
-    try:
-        latest = sorted(database.latest_covariances().values(), key=lambda record: record.time, reverse=True)
-    except UnavailableError as error:
-        log.warning("Starting without accounts and saved covariances: %s", error)
-        return None
-    if latest:
-        log.info("The covariances resume from %s UTC", f"{latest[0].time:%Y-%m-%d %H:%M:%S}")
-    return {record.region: record.document for record in latest}

@@ -14,15 +14,16 @@ from netrtk.gnss.station import Station
 from netrtk.service.archive_writer import ArchiveWriter
 from netrtk.service.binding import warn_of_few_files
 from netrtk.service.ingest import Ingest
-from netrtk.service.keeping import KeptService, keeping, retention_of
+from netrtk.service.keeping import KeptService, keeping
 from netrtk.service.links import Links
-from netrtk.service.position_mountpoint import with_leap_seconds
+from netrtk.service.offers import with_leap_seconds
 from netrtk.service.reference_files import ReferenceFiles
 from netrtk.service.relay import Relay
 from netrtk.service.setup import Setup, open_ports, prepare
 from netrtk.service.solver import Outlet, Solver
 from netrtk.service.station_watch import StationWatch
 from netrtk.service.stopping import Stop
+from netrtk.service.store import retention_of
 from netrtk.service.supervision import Console, Past, Supervisor
 from netrtk.sources.configuration import read_content
 from netrtk.sources.settings import ClusterSettings

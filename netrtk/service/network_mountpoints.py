@@ -6,17 +6,16 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Protocol
 
 from caster.connection import Connection
 from caster.gga import Position
 from caster.sessions import Session
 from caster.sourcetable import Stream
-from netrtk.gnss.time import GpsTime, from_utc
 from netrtk.network.bases import Basis
 from netrtk.network.state import NetworkState
 from netrtk.service.cell_feeds import FkpFeed, MacFeed
+from netrtk.service.clock import system_time
 from netrtk.service.feed import Feed, Status
 from netrtk.service.feeds import Feeds, Job, SeparateFeeds
 from netrtk.service.freshness import IsFresh
@@ -217,8 +216,3 @@ class FixedMountpoint(NetworkMountpoint):
         if position and feed.place_m is None and (position.height_m is not None or self._roster.state):
             feed.locate(self._roster.place_m(position))
         return self._running
-
-
-def system_time() -> GpsTime:
-    utc = GpsTime.from_calendar(*datetime.now(UTC).timetuple()[:6])
-    return from_utc(utc)

@@ -1,6 +1,7 @@
 """The network's mountpoints as the configuration asks for them, with frames resolved and secrets filled in."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from caster.gga import Position
@@ -20,6 +21,7 @@ class Offer:
     frame: str | None = None  # in words; None for the network's own
     frame_change: FrameChange | None = None
     push: Link | None = field(default=None, compare=False)
+    leap_seconds: int | None = None  # GPS minus UTC, for one that gives positions; None for the built-in table
 
 
 def offers_of(path: Path, settings: Settings) -> list[Offer]:
@@ -37,3 +39,7 @@ def offers_of(path: Path, settings: Settings) -> list[Offer]:
 
 def default_offers() -> list[Offer]:
     return offers_of(Path(), Settings(version=1))
+
+
+def with_leap_seconds(offers: Iterable[Offer], leap_seconds: int | None) -> list[Offer]:
+    return [replace(each, leap_seconds=leap_seconds) if each.profile.kind == "position" else each for each in offers]

@@ -4,10 +4,8 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import reduce
-from operator import xor
 
-from netrtk.formats.nmea import gga, gst
+from netrtk.formats.nmea import gga, gst, sentence
 from netrtk.formats.rtcm.announcements import StationDescription
 from netrtk.formats.rtcm.decoder import StreamDecoder
 from netrtk.gnss.antennas import Antennas, Calibration
@@ -44,8 +42,7 @@ class Trouble(StrEnum):
 
 def text_sentence(text: str) -> bytes:
     """A warning. The text has at most 61 characters, and no comma."""
-    body = f"GNTXT,01,01,01,{text}".encode()
-    return b"$%b*%02X\r\n" % (body, reduce(xor, body))
+    return sentence(f"GNTXT,01,01,01,{text}")
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,9 +4,8 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager, suppress
-from dataclasses import dataclass, fields
 
 from caster.allowance import Allowance
 from caster.connection import Connection
@@ -28,20 +27,6 @@ _BYTES_PER_S, _MOST_BYTES = 16_384, 65_536
 _TURN_BYTES = 2048
 # A reason is repeated this often, and a rover that has sent nothing to solve for this long is asked for more.
 _REMINDER_S = 10.0
-
-
-@dataclass(frozen=True, slots=True)
-class _PositionOffer(Offer):
-    leap_seconds: int | None = None
-
-
-def with_leap_seconds(offers: Iterable[Offer], leap_seconds: int | None) -> list[Offer]:
-    """The mountpoints that give positions then read GLONASS's time, and write UTC, by this GPS minus UTC."""
-
-    def told(offer: Offer) -> Offer:
-        return _PositionOffer(**{f.name: getattr(offer, f.name) for f in fields(Offer)}, leap_seconds=leap_seconds)
-
-    return [told(offer) if offer.profile.kind == "position" else offer for offer in offers]
 
 
 class Turns:
@@ -154,8 +139,7 @@ class PositionMountpoint(NetworkMountpoint):
             client.news.set()
 
     def _new_feed(self) -> PositionFeed:
-        leap_seconds = self.offer.leap_seconds if isinstance(self.offer, _PositionOffer) else None
-        return PositionFeed(self._calibrations(), leap_seconds)
+        return PositionFeed(self._calibrations(), self.offer.leap_seconds)
 
     async def _attend(self, client: _Client) -> None:
         try:

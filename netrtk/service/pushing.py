@@ -12,13 +12,13 @@ from caster.sourcetable import mountpoint_name
 from caster.uploader import pushing
 from caster.urls import Endpoint
 from netrtk.errors import InputError
-from netrtk.formats.rtcm.ephemerides import encode_ephemeris
 from netrtk.formats.rtcm.stream import StreamEncoder
 from netrtk.gnss.ephemerides import Ephemerides
 from netrtk.gnss.observations import Observations
 from netrtk.gnss.orbits import AnyEphemeris
 from netrtk.gnss.station import Station
 from netrtk.gnss.time import GpsTime
+from netrtk.service.broadcast import ephemeris_frame
 from netrtk.service.pace import paced
 from netrtk.service.stopping import Stop
 from netrtk.sources.network import Network
@@ -63,30 +63,22 @@ async def _rounds(network: Network, pushers: list["_Pusher"], speed: float, loop
 
 async def _play(network: Network, pushers: list["_Pusher"], speed: float) -> None:
     slot: int | None = None
-    frames: dict[AnyEphemeris, bytes] = {}
+    frames: list[bytes] = []
     async for epoch in paced(network.epochs(), speed):
         if epoch.time.slot(_EPHEMERIS_INTERVAL_S) != slot or not frames:
             slot = epoch.time.slot(_EPHEMERIS_INTERVAL_S)
-            frames = {e: frames.get(e) or _frame(e) for e in _on_air(network.ephemerides, epoch.time)}
+            frames = [ephemeris_frame(each) for each in _on_air(network.ephemerides, epoch.time)]
             for pusher in pushers:
                 pusher.owes_ephemerides = True
         for pusher in pushers:
             if observations := epoch.observations.get(pusher.station.name):
-                await pusher.send(observations, frames.values())
+                await pusher.send(observations, frames)
 
 
 def _on_air(ephemerides: Ephemerides, now: GpsTime) -> list[AnyEphemeris]:
     """Each satellite's nearest in time."""
     near = sorted((e for e in ephemerides if abs(e.toe - now) <= _ON_AIR_S), key=lambda e: -abs(e.toe - now))
     return list({ephemeris.satellite: ephemeris for ephemeris in near}.values())
-
-
-def _frame(ephemeris: AnyEphemeris) -> bytes:
-    """Nothing for one whose values RTCM cannot hold."""
-    try:
-        return encode_ephemeris(ephemeris)
-    except ValueError:
-        return b""
 
 
 class _Pusher:

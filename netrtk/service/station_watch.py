@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 from caster.events import Down, Event, Up
 from netrtk.formats.rtcm.announcements import StationDescription
 from netrtk.gnss.antennas import Calibration
-from netrtk.gnss.station import Station
+from netrtk.gnss.station import Station, setup_of
 from netrtk.network.self_check import StationCheck
 from netrtk.service.history import History
 from netrtk.service.ingest import Ingest
 from netrtk.sources.assembly import Timing
 from netrtk.sources.entries import Break, Data, InForce
 from netrtk.sources.intake import Stream
-from netrtk.sources.overrides import disagreements, is_settled, live_station, setup_of
+from netrtk.sources.overrides import disagreements, is_settled, live_station
 from netrtk.sources.settings import StationSettings
 
 # Of data time. Station messages usually come every ten seconds, and one that came later would restart the station.

@@ -19,7 +19,7 @@ from netrtk.service.server import Service
 from netrtk.service.webhooks import Webhooks
 
 if TYPE_CHECKING:
-    from netrtk.service.keeping import Store
+    from netrtk.service.store import Store
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from netrtk.errors import InputError
 from netrtk.gnss.antennas import Antennas, Calibration
 from netrtk.gnss.observations import EPOCH_GRID_S, Epoch
 from netrtk.gnss.orbits import AnyEphemeris
-from netrtk.gnss.station import Station
+from netrtk.gnss.station import Station, setup_of
 from netrtk.gnss.time import GpsTime
 from netrtk.sources.archive_files import Hour
 from netrtk.sources.assembly import LATEST_S
@@ -19,7 +19,6 @@ from netrtk.sources.entries import InForce, Opening
 from netrtk.sources.holdings import RollingEphemerides
 from netrtk.sources.intake import Intake, Step
 from netrtk.sources.names import no_such_station
-from netrtk.sources.overrides import setup_of
 
 # A station with more setups than this is on the move.
 _MOST_SETUPS = 9

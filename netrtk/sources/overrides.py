@@ -1,18 +1,11 @@
 """A live station's description, from its stream and the operator's settings."""
 
-from __future__ import annotations
-
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from netrtk.formats.rtcm.announcements import StationDescription
 from netrtk.gnss.frames import local_axes
-from netrtk.gnss.station import NO_BIASES, Station
-
-if TYPE_CHECKING:  # The engine imports this module, and should not wait for pydantic and pyrtcm.
-    from netrtk.formats.rtcm.announcements import StationDescription
-    from netrtk.sources.settings import StationSettings
+from netrtk.gnss.station import Station
+from netrtk.sources.settings import StationSettings
 
 # Coordinates that differ by less are the same ones, rounded differently.
 _SAME_POINT_M = 0.005
@@ -36,11 +29,6 @@ def live_station(name: str, settings: StationSettings, said: StationDescription)
         return None
     antenna = settings.antenna or said.antenna
     return Station(name, (x_m, y_m, z_m), antenna, (0.0, 0.0, height_m), said.receiver, said.glonass_biases_m)
-
-
-def setup_of(station: Station) -> Station:
-    """Without what it says of its receiver, which can change while the antenna stays where it is."""
-    return replace(station, receiver="", glonass_biases_m=NO_BIASES)
 
 
 def disagreements(station: Station, said: StationDescription) -> list[str]:

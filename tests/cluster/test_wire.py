@@ -20,7 +20,7 @@ def test_a_message_is_laid_out_as_the_manual_says():
     assert split(message, 1000) == [b"NRTK" + struct.pack("<HHHI", 1, 0, 1, zlib.crc32(body)) + body]
 
 
-@settings(max_examples=60, deadline=None)
+@settings(max_examples=60)
 @given(arrays.arrays(st.sampled_from([bool, np.int64, np.float64]), arrays.array_shapes(min_dims=0, min_side=0)))
 def test_every_array_comes_back_exactly(values):
     reader = unpack(pack(Request(), {"a": values}), Request)[1]

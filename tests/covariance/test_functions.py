@@ -21,14 +21,14 @@ def assert_is_a_covariance(matrix):
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-@settings(max_examples=25, deadline=None, derandomize=True, database=None)
+@settings(max_examples=25)
 @given(places=PLACES, seed=st.integers(0, 1000))
 def test_every_function_is_positive_semidefinite(name, places, seed):
     rays = rays_between(places_m(places), satellites_m(np.random.default_rng(seed), 5))
     assert_is_a_covariance(FUNCTIONS[name](rays, rays))
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@settings(max_examples=60)
 @given(places=PLACES, names=st.lists(st.sampled_from(sorted(FUNCTIONS)), min_size=3, max_size=3), scale=st.floats(0, 9))
 def test_sums_and_products_are_positive_semidefinite_too(places, names, scale):
     rays = rays_between(places_m(places), satellites_m(np.random.default_rng(0), 5))

@@ -13,7 +13,7 @@ from netrtk.engine import Engine
 from netrtk.errors import InputError
 from netrtk.formats.rtcm.stream import StreamEncoder
 from netrtk.gnss.satellites import is_glonass
-from netrtk.service.position_mountpoint import with_leap_seconds
+from netrtk.service.offers import with_leap_seconds
 from netrtk.service.server import Service
 from netrtk.service.setup import prepare
 from netrtk.simulation.scenario import Scenario

@@ -14,9 +14,8 @@ from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.observations import Observations
 from netrtk.gnss.satellites import SYSTEM_LETTERS, systems_of
 from netrtk.gnss.signals import SIGNAL_COUNT, signal_code
-from netrtk.gnss.station import Station
+from netrtk.gnss.station import Station, setup_of
 from netrtk.gnss.time import SECOND_NS, GpsTime
-from netrtk.sources.overrides import setup_of
 
 _VERSION = 1
 # A step of more than this many intervals has lost an epoch.

@@ -55,7 +55,7 @@ def test_a_signal_that_appears_late_gets_its_own_columns():
     ]
 
 
-@settings(deadline=None, max_examples=60)
+@settings(max_examples=60)
 @given(st.integers(-999_999_999_999, 9_999_999_999_999))
 def test_numbers_are_written_as_printf_writes_them(thousandths):
     _, body = written(observed(0, "G01 1C", phase=thousandths / 1000))
