@@ -48,7 +48,8 @@ class Level:
         if not self.factors:
             return np.full(len(rays), self.variance_m2)
         factors = map(self.factors.get, self.labels(rays).tolist(), repeat(1.0))
-        return self.variance_m2 * np.fromiter(factors, float, len(rays))
+        variances_m2: Floats = self.variance_m2 * np.fromiter(factors, float, len(rays))
+        return variances_m2
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -87,7 +87,8 @@ class Matches(Pairs):
         return np.full(len(self.places), value)
 
     def of_first(self, values: Floats) -> Floats:
-        return values.take(self._rows)
+        ends: Floats = values.take(self._rows)
+        return ends
 
     def product(self, feature: Feature) -> Floats:
         product: Floats = self.remember(("product", feature), lambda: np.einsum("ij,ij->i", *self._columns(feature)))

@@ -78,7 +78,7 @@ class Bases:
             gained, revoked = _changed_ties(earlier.on(screened), layout.levels, neighbours, screened)
             pairs = self._members[:, :, None], self._members[:, None, :]
             self._outdated |= gained[pairs].any(axis=(1, 2))
-            self._rule_out(revoked[pairs].any(axis=(1, 2)))
+            self._rule_out(np.flatnonzero(revoked[pairs].any(axis=(1, 2))))
         masters, due = np.arange(len(changed)), self._made_ns < self._sound_ns
         due |= self._outdated & screened.has_turn(self._made_ns, _SOON_S, masters)
         self._make(layout, due | screened.has_turn(self._made_ns, _RENEWAL_S, masters))

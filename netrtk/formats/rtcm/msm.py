@@ -142,7 +142,8 @@ def _usable(bundle: Bundle, sent: Bools) -> Bools:
     if not len(is_first):
         return tuned
     ranged = np.logical_or.reduceat(tuned & is_range(bundle.code_m), np.flatnonzero(is_first), axis=1)
-    return tuned & ranged.take(is_first.cumsum() - 1, axis=1)
+    usable: Bools = tuned & ranged.take(is_first.cumsum() - 1, axis=1)
+    return usable
 
 
 def _fields(
