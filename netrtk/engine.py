@@ -137,8 +137,9 @@ class Engine:
     def _report_coordinates(self, state: NetworkState) -> None:
         """One warning for each station that is left out, or for a lone baseline that cannot tell which end is wrong."""
         wrong: dict[tuple[int, ...], Floats] = {(station,): offset_m for station, offset_m in state.misplaced_m.items()}
-        if len(state.solutions) == 1 and not wrong:
-            wrong = {e: s.offset_m for e, s in state.solutions.items() if s.coordinates is Coordinates.DISAGREE}
+        if len(self._indices) - len(state.benched.union(state.misplaced_m)) == 2:
+            lone = (s for edge, s in state.solutions.items() if state.layout.usable[list(edge)].all())
+            wrong |= {s.edge: s.offset_m for s in lone if s.coordinates is Coordinates.DISAGREE}
         for culprits in sorted(wrong.keys() - self._reported):
             self._reported.add(culprits)
             log.warning("%s", _misplacement(culprits, wrong, self._stations))
@@ -150,7 +151,7 @@ def _misplacement(
     last = stations[culprits[-1]]
     east, north, up = local_axes(last.reference_point_m) @ offsets_m[culprits]
     where = f"about {east:.2f} m east, {north:.2f} m north and {up:.2f} m up from its coordinates"
-    advice = "Check the coordinates, antenna type and antenna height in stations.csv."
+    advice = "Check the coordinates, antenna type and antenna height; `netrtk survey` measures the coordinates."
     if len(culprits) == 1:
         return f"Station {last.name} is left out: its data put it {where}. {advice}"
     first = stations[culprits[0]].name

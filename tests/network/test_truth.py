@@ -128,6 +128,12 @@ def test_of_two_stations_both_are_named_when_their_baseline_is_wrong(caplog):
     assert "S001 or S002 has wrong coordinates" in caplog.text
 
 
+def test_every_wrong_station_is_named_even_when_most_are_wrong(caplog):
+    wrong_m = {"S001": 3, "S002": -4, "S004": 7}
+    run(stations=4, faults=tuple(faults.WrongCoordinate(name, m) for name, m in wrong_m.items()), duration_s=120)
+    assert all(name in caplog.text for name in wrong_m)
+
+
 @pytest.mark.parametrize(
     ("changes", "least_fixed"),
     [

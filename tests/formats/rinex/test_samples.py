@@ -16,6 +16,7 @@ from tests.conftest import SHARED
 from tests.rinex_text import by_name, convbin_values
 
 PATHS = sorted((SHARED / "samples/rinex").iterdir()) if SHARED.is_dir() else []
+pytestmark = pytest.mark.usefixtures("shared")
 # The start of each file is compared, to keep the test quick.
 LINES = 600
 # In cycle-slip.00o. convbin takes the records of repaired slips for observations.
@@ -33,7 +34,9 @@ def plain_start(path, tmp_path):
     return plain
 
 
-@pytest.mark.parametrize("path", [path for path in PATHS if rinex_type(path) == "O"], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", [path for path in PATHS if rinex_type(path) == "O"] or [SHARED], ids=lambda path: path.name
+)
 def test_codes_and_phases_are_convbins(rtklib, tmp_path, path):
     plain, ours = plain_start(path, tmp_path), set()
     for each in ObservationFile(plain).read():
@@ -50,7 +53,7 @@ def numbers(ephemeris):
 
 
 @pytest.mark.parametrize(
-    "path", [path for path in PATHS if is_navigation_for_convbin(path)], ids=lambda path: path.name
+    "path", [path for path in PATHS if is_navigation_for_convbin(path)] or [SHARED], ids=lambda path: path.name
 )
 def test_ephemerides_come_back_from_convbin(rtklib, tmp_path, path):
     command = ["convbin", "-r", "rinex", "-v", "3.04", "-n", tmp_path / "out", plain := plain_start(path, tmp_path)]
