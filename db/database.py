@@ -78,9 +78,12 @@ class Database:
     def close(self) -> None:
         self._engine.dispose()
 
-    def accounts(self) -> list[Account]:
+    def accounts(self, containing: str = "", limit: int | None = None) -> list[Account]:
+        """The first of those whose name contains the text, in any letter case."""
+        query = select(AccountRow).where(AccountRow.name.icontains(containing, autoescape=True))
         with self._transaction() as session:
-            return sorted(map(rows.to_account, session.scalars(select(AccountRow))), key=lambda account: account.name)
+            found = session.scalars(query.order_by(AccountRow.name).limit(limit))
+            return sorted(map(rows.to_account, found), key=lambda account: account.name)
 
     def accounts_fingerprint(self) -> str:
         """It differs after any change of the accounts. The database does the work, so it is cheap to ask often."""
@@ -136,6 +139,11 @@ class Database:
         self, user: str | None = None, since: datetime | None = None, until: datetime | None = None, limit: int = 10_000
     ) -> list[RoverSession]:
         return self._history(RoverSession, SessionRow, {"user": user}, since, until, limit)
+
+    def ended_sessions(self, user: str | None, limit: int) -> list[RoverSession]:
+        return self._history(
+            RoverSession, SessionRow, {"user": user}, None, None, limit, SessionRow.ending.is_not(None)
+        )
 
     def events(
         self,
@@ -243,8 +251,10 @@ class Database:
         since: datetime | None,
         until: datetime | None,
         limit: int,
+        *conditions: ColumnElement[bool],
     ) -> list[rows.Plain]:
         query = select(model).filter_by(**{name: value for name, value in match.items() if value is not None})
+        query = query.where(*conditions)
         if since is not None:
             query = query.where(model.time >= since)
         if until is not None:

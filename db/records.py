@@ -1,11 +1,13 @@
 """What goes into the database and comes out of it. Every time has a zone, and comes back in UTC."""
 
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from enum import StrEnum
 from typing import Any
 
 Vector = tuple[float, float, float]
+# The highest limit that an account is given. Both databases hold it.
+MOST_CONNECTIONS = 1_000_000
 
 
 class Role(StrEnum):
@@ -24,6 +26,15 @@ class Account:
     max_connections: int | None = None
     expires: datetime | None = None
     role: Role = Role.NONE
+
+    @property
+    def last_day(self) -> date | None:
+        """On which it can be used, in UTC."""
+        return (self.expires.astimezone(UTC) - timedelta(seconds=1)).date() if self.expires else None
+
+
+def expiry_after(last_day: date) -> datetime:
+    return datetime(last_day.year, last_day.month, last_day.day, tzinfo=UTC) + timedelta(days=1)
 
 
 @dataclass(frozen=True, slots=True)

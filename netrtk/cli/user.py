@@ -5,7 +5,7 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,7 +14,7 @@ import typer
 from caster.sourcetable import mountpoint_name
 from db.errors import DatabaseError
 from db.passwords import generate_password, hash_password
-from db.records import Account, Role
+from db.records import MOST_CONNECTIONS, Account, Role, expiry_after
 from netrtk.errors import InputError
 from netrtk.service.state_folder import database_location, database_url
 from netrtk.sources.configuration import read_settings
@@ -27,8 +27,6 @@ log = logging.getLogger(__name__)
 user = typer.Typer(no_args_is_help=True, help="Manage the accounts of rovers and of the console.")
 
 _CONFIG = Path("netrtk.toml")
-# Both databases hold it.
-_MOST_CONNECTIONS = 1_000_000
 
 Name = Annotated[str, typer.Argument(metavar="NAME", show_default=False)]
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="The configuration. By default netrtk.toml.")]
@@ -106,8 +104,13 @@ def list_accounts(config: Config = None, state: State = None) -> None:
 
 def _row(account: Account) -> tuple[str, ...]:
     mountpoints = "all" if account.mountpoints is None else ",".join(sorted(account.mountpoints))
-    last_day = f"{account.expires - timedelta(seconds=1):%Y-%m-%d}" if account.expires else "never"
-    return account.name, mountpoints, str(account.max_connections or "any"), last_day, account.role
+    return (
+        account.name,
+        mountpoints,
+        str(account.max_connections or "any"),
+        str(account.last_day or "never"),
+        account.role,
+    )
 
 
 @contextmanager
@@ -200,7 +203,7 @@ def _mountpoints(text: str) -> frozenset[str] | None:
 def _connections(text: str) -> int | None:
     if text.lower() == "any":
         return None
-    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= _MOST_CONNECTIONS):
+    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= MOST_CONNECTIONS):
         raise InputError(f"--connections {text!r} is not a limit. Give a whole number from 1, or any.")
     return int(text)
 
@@ -209,6 +212,6 @@ def _expiry(text: str) -> datetime | None:
     if text.lower() == "never":
         return None
     try:
-        return datetime.combine(date.fromisoformat(text) + timedelta(days=1), time(), UTC)
+        return expiry_after(date.fromisoformat(text))
     except (ValueError, OverflowError):
         raise InputError(f"--expires {text!r} is not a date. Write YYYY-MM-DD, or never.") from None

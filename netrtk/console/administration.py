@@ -1,6 +1,6 @@
 """What only an administrator may do."""
 
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Form, Request, Response
@@ -9,13 +9,15 @@ from pydantic import BaseModel, BeforeValidator, Field
 
 from caster.sourcetable import mountpoint_name
 from db.passwords import hash_password
-from db.records import Account, Role
+from db.records import MOST_CONNECTIONS, Account, Role, expiry_after
 from netrtk.console.desk import Administrator, TheDesk, TheScene, own_form
 from netrtk.console.rendering import page
 from netrtk.errors import InputError
 
 router = APIRouter()
 
+# Each is a form of a kilobyte, and the page is fetched every few seconds.
+_SHOWN_ACCOUNTS = 100
 _OWN_FORM = [Depends(own_form)]
 _BLANK_IS_NONE = BeforeValidator(lambda value: value or None)
 Text = Annotated[str, Form()]
@@ -26,7 +28,7 @@ class AccountForm(BaseModel):
     password: str = ""
     role: Role = Role.NONE
     mountpoints: str = ""
-    connections: Annotated[Annotated[int, Field(ge=1, le=1_000_000)] | None, _BLANK_IS_NONE] = None
+    connections: Annotated[Annotated[int, Field(ge=1, le=MOST_CONNECTIONS)] | None, _BLANK_IS_NONE] = None
     last_day: Annotated[Annotated[date, Field(lt=date.max)] | None, _BLANK_IS_NONE] = None
 
     def terms(self) -> dict[str, Any]:
@@ -40,19 +42,24 @@ class AccountForm(BaseModel):
             "role": self.role,
             "mountpoints": None if self.mountpoints.strip().lower() == "all" else names or None,
             "max_connections": self.connections,
-            "expires": datetime.combine(self.last_day + timedelta(days=1), time(), UTC) if self.last_day else None,
+            "expires": expiry_after(self.last_day) if self.last_day else None,
             **({"password_hash": hash_password(self.password)} if self.password else {}),
         }
 
 
 @router.get("/administration")
-def administration(request: Request, desk: TheDesk, scene: TheScene, _: Administrator) -> Response:
-    accounts = [
-        (account, f"{account.expires - timedelta(seconds=1):%Y-%m-%d}" if account.expires else "")
-        for account in desk.store.database.accounts()
-    ]
-    disabled = desk.supervisor.service.disabled
-    return page(request, "administration", stations=scene.stations(), disabled=disabled, accounts=accounts, roles=Role)
+def administration(request: Request, desk: TheDesk, scene: TheScene, _: Administrator, find: str = "") -> Response:
+    accounts = desk.store.database.accounts(find.strip(), _SHOWN_ACCOUNTS + 1)
+    return page(
+        request,
+        "administration",
+        stations=scene.stations(),
+        disabled=desk.supervisor.service.disabled,
+        accounts=accounts[:_SHOWN_ACCOUNTS],
+        has_more=len(accounts) > _SHOWN_ACCOUNTS,
+        find=find,
+        roles=Role,
+    )
 
 
 @router.post("/administration/station", dependencies=_OWN_FORM)

@@ -9,9 +9,10 @@ from fastapi import APIRouter, Body, Depends, Query, Request
 from pydantic import AwareDatetime
 
 from db.records import AlarmRecord, Availability, RoverSession
-from netrtk.console.desk import Administrator, TheDesk, TheScene, viewer
+from netrtk.console.desk import Administrator, TheDesk, TheRovers, TheScene, viewer
 from netrtk.console.reports import Days, availability_of
-from netrtk.console.scene import BaselineView, RoverView, StationView
+from netrtk.console.rovers import RoverView, view_of
+from netrtk.console.scene import BaselineView, StationView
 from netrtk.monitor.alarms import Alarm
 from netrtk.monitor.figures import Band, NetworkFigures, RegionFigures
 from netrtk.monitor.history import Series
@@ -20,6 +21,7 @@ from netrtk.monitor.sky import SatelliteView
 router = APIRouter(prefix="/api/v1", dependencies=[Depends(viewer)])
 
 Limit = Annotated[int, Query(ge=1, le=10_000)]
+Offset = Annotated[int, Query(ge=0)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,9 +93,10 @@ def baselines(scene: TheScene) -> list[BaselineView]:
 
 
 @router.get("/rovers")
-def rovers(scene: TheScene) -> list[RoverView]:
-    """Those that are connected."""
-    return scene.rovers()
+def rovers(connected: TheRovers, offset: Offset = 0, limit: Limit = 1000) -> list[RoverView]:
+    """Those that are connected, oldest first. A list as long as the limit may go on at the next offset."""
+    oldest_first = sorted(connected, key=lambda rover: (rover.session.started, rover.session.id))
+    return [view_of(rover) for rover in oldest_first[offset : offset + limit]]
 
 
 @router.get("/sessions")

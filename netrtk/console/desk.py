@@ -9,6 +9,7 @@ from netrtk.console.gate import Gate
 from netrtk.console.heat import HeatCache
 from netrtk.console.scene import Scene
 from netrtk.console.virtual_rinex import Orders
+from netrtk.service.network_mountpoints import RoverStatus
 from netrtk.service.supervision import Supervisor
 
 if TYPE_CHECKING:
@@ -69,9 +70,14 @@ async def own_form(request: Request, desk: TheDesk) -> None:
 
 
 async def _scene(desk: TheDesk, _: Annotated[Account | None, Depends(viewer)]) -> Scene:
-    service = desk.supervisor.service
-    return Scene(desk.supervisor.monitor.snapshot, service.stations, tuple(service.rovers()))
+    return Scene(desk.supervisor.monitor.snapshot, desk.supervisor.service.stations)
+
+
+async def _rovers(desk: TheDesk, _: Annotated[Account | None, Depends(viewer)]) -> list[RoverStatus]:
+    """Apart from the scene, since there may be thousands."""
+    return desk.supervisor.service.rovers()
 
 
 Administrator = Annotated[Account, Depends(_administrator)]
 TheScene = Annotated[Scene, Depends(_scene)]
+TheRovers = Annotated[list[RoverStatus], Depends(_rovers)]

@@ -11,12 +11,14 @@ from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from netrtk.console.desk import TheDesk, TheScene, viewer
+from netrtk.console.desk import TheDesk, TheRovers, TheScene, viewer
 from netrtk.console.gate import is_local
+from netrtk.console.rovers import state_of
 from netrtk.console.scene import Scene
 from netrtk.formats.printable import printable
 from netrtk.monitor.alarms import Kind
 from netrtk.monitor.figures import BaselineFigures, NetworkFigures, StationFigures
+from netrtk.service.network_mountpoints import RoverStatus
 
 router = APIRouter()
 
@@ -28,8 +30,8 @@ _Rows = Iterable[tuple[Sequence[str], float | None]]
 
 
 @router.get("/metrics")
-def metrics(scene: TheScene) -> Response:
-    return Response(generate_latest(_Metrics(scene)), media_type="text/plain; version=0.0.4")
+def metrics(scene: TheScene, rovers: TheRovers) -> Response:
+    return Response(generate_latest(_Metrics(scene, rovers)), media_type="text/plain; version=0.0.4")
 
 
 @router.get("/healthz")
@@ -45,14 +47,12 @@ async def health(request: Request, desk: TheDesk) -> Response:
 @dataclass(frozen=True)
 class _Metrics(Collector):
     scene: Scene
+    rovers: list[RoverStatus]
 
     def collect(self) -> Iterator[Metric]:
         snapshot, statuses = self.scene.snapshot, self.scene.snapshot.statuses
         kinds = Counter(alarm.kind for alarm in snapshot.alarms)
-        rovers = Counter(
-            (rover.mountpoint, "waiting" if rover.waiting else "fallback" if rover.fallback else "served")
-            for rover in self.scene.rovers()
-        )
+        rovers = Counter((rover.session.mountpoint, state_of(rover)) for rover in self.rovers)
         yield _gauge("corrections_flowing", [], [([], snapshot.flowing)])
         yield _gauge("alarms_open", ["kind"], [([kind], kinds[kind]) for kind in Kind])
         yield _gauge("rovers_connected", [], [([], rovers.total())])

@@ -3,15 +3,17 @@
 import math
 from contextlib import suppress
 from statistics import median
+from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from db.errors import UnavailableError
 from db.records import AlarmRecord, RoverSession
 from netrtk.console.charts import Chart, distance_chart, time_chart
-from netrtk.console.desk import TheDesk, TheScene
+from netrtk.console.desk import TheDesk, TheRovers, TheScene
 from netrtk.console.maps import map_of
 from netrtk.console.rendering import page
+from netrtk.console.rovers import state_of, view_of
 from netrtk.monitor.alarms import Alarm
 from netrtk.monitor.climate import difference_deviations_m
 from netrtk.monitor.figures import BAND_LIMITS_PPM, Band
@@ -20,7 +22,7 @@ from netrtk.monitor.sky import SatelliteView
 
 router = APIRouter()
 
-_ROWS = 200
+_ROWS, _ROVERS_PER_PAGE = 200, 100
 _DISTANCES_M = [2500.0 * step for step in range(41)]
 _FOLLOWED_KM = 100, 50, 20
 
@@ -45,12 +47,15 @@ _NETWORK_PLOTS: list[_Plot] = [
 
 
 @router.get("/")
-def overview(request: Request, desk: TheDesk, scene: TheScene) -> Response:
+def overview(request: Request, desk: TheDesk, scene: TheScene, connected: TheRovers) -> Response:
     snapshot = scene.snapshot
     in_use = frozenset(name for name, status in snapshot.statuses.items() if status.is_in_use)
     heat = desk.heat.latest(snapshot.state, in_use)
     stations = sorted(scene.stations(), key=lambda station: (not station.alarms, station.name in in_use))
-    return page(request, "overview", scene=scene, map=map_of(scene, heat), stations=stations, in_use=in_use)
+    chart = map_of(scene, connected, heat)
+    return page(
+        request, "overview", scene=scene, map=chart, stations=stations, in_use=in_use, rover_count=len(connected)
+    )
 
 
 @router.get("/station")
@@ -68,16 +73,29 @@ def station(request: Request, scene: TheScene, name: str) -> Response:
 
 
 @router.get("/rovers")
-def rovers(request: Request, desk: TheDesk, scene: TheScene, user: str = "") -> Response:
+def rovers(
+    request: Request, desk: TheDesk, connected: TheRovers, user: str = "", offset: Annotated[int, Query(ge=0)] = 0
+) -> Response:
     past: list[RoverSession] | None = None
     if store := desk.supervisor.store:
         with suppress(UnavailableError):
-            sessions = store.database.sessions(user or None, limit=_ROWS + len(scene.connected))
-            past = [session for session in reversed(sessions) if session.ending][:_ROWS]
+            past = store.database.ended_sessions(user or None, _ROWS)[::-1]
     fixes_s = [session.time_to_fix_s for session in past or () if session.time_to_fix_s is not None]
-    connected = [rover for rover in scene.rovers() if user in ("", rover.user)]
-    typical_s = median(fixes_s) if fixes_s else None
-    return page(request, "rovers", rovers=connected, past=past, user=user, fixes=len(fixes_s), typical_s=typical_s)
+    chosen = [rover for rover in connected if user in ("", rover.session.user)]
+    chosen.sort(key=lambda rover: (state_of(rover) == "served", rover.session.started))
+    offset = offset if offset < len(chosen) else 0
+    return page(
+        request,
+        "rovers",
+        rovers=[(view_of(rover), state_of(rover)) for rover in chosen[offset : offset + _ROVERS_PER_PAGE]],
+        count=len(chosen),
+        offset=offset,
+        per_page=_ROVERS_PER_PAGE,
+        past=past,
+        user=user,
+        fixes=len(fixes_s),
+        typical_s=median(fixes_s) if fixes_s else None,
+    )
 
 
 @router.get("/atmosphere")

@@ -1,7 +1,6 @@
-"""The service at one moment, as the pages and the API show it."""
+"""The network at one moment, as the pages and the API show it."""
 
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 from fastapi import HTTPException
@@ -12,7 +11,6 @@ from netrtk.gnss.station import Station
 from netrtk.monitor.figures import BaselineFigures, StationFigures
 from netrtk.monitor.liveness import StationState
 from netrtk.monitor.monitor import Snapshot
-from netrtk.service.network_mountpoints import RoverStatus
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,31 +36,11 @@ class BaselineView:
 
 
 @dataclass(frozen=True, slots=True)
-class RoverView:
-    id: str
-    user: str | None
-    mountpoint: str
-    peer: str
-    agent: str
-    started: datetime
-    latitude_deg: float | None
-    longitude_deg: float | None
-    fix_quality: int | None  # of its last GGA
-    time_to_fix_s: float | None
-    bytes_sent: int
-    master: str | None
-    master_distance_m: float | None
-    waiting: str | None  # why it gets no observations
-    fallback: str | None  # why it gets them uncorrected
-
-
-@dataclass(frozen=True, slots=True)
 class Scene:
     """It never changes, so any thread may read it."""
 
     snapshot: Snapshot
     setups: tuple[Station, ...]
-    connected: tuple[RoverStatus, ...]
 
     def stations(self) -> list[StationView]:
         setups = {station.name: station for station in self.setups}
@@ -76,9 +54,6 @@ class Scene:
     def baselines(self) -> list[BaselineView]:
         figures = self.snapshot.figures
         return [BaselineView(*pair, each) for pair, each in sorted(figures.baselines.items())] if figures else []
-
-    def rovers(self) -> list[RoverView]:
-        return [_rover(rover) for rover in self.connected]
 
     def _station(self, name: str, setup: Station | None) -> StationView:
         status, figures = self.snapshot.statuses[name], self.snapshot.figures
@@ -96,24 +71,3 @@ class Scene:
             sum(name in alarm.stations for alarm in self.snapshot.alarms),
             figures.stations.get(name) if figures else None,
         )
-
-
-def _rover(rover: RoverStatus) -> RoverView:
-    session, status, place = rover.session, rover.status, rover.session.position
-    return RoverView(
-        session.id,
-        session.user,
-        session.mountpoint,
-        session.peer,
-        printable(session.agent),
-        session.started,
-        place.latitude_deg if place else None,
-        place.longitude_deg if place else None,
-        session.fix_quality,
-        session.time_to_fix_s,
-        session.bytes_sent,
-        status.master,
-        status.master_distance_m,
-        status.waiting,
-        status.fallback,
-    )

@@ -72,8 +72,11 @@ class Service:
         """All that are connected, with what each is served, or why it is not."""
         known = {rover.session.id: rover for mountpoint in self._network.values() for rover in mountpoint.rovers()}
         stations = {mountpoint.name: name for name, mountpoint in self._real.items()}
-        sessions = self.caster.sessions
-        return [known.get(s.id) or RoverStatus(s, Status(master=stations.get(s.mountpoint))) for s in sessions]
+        return [
+            known.get(rover.opening.id)
+            or RoverStatus(rover.session, Status(master=stations.get(rover.opening.mountpoint)))
+            for rover in self.caster.rovers
+        ]
 
     @asynccontextmanager
     async def listening(self, host: str, port: int) -> AsyncIterator[int]:

@@ -87,7 +87,7 @@ def test_a_start_ends_the_sessions_that_this_instance_left_open(database, locati
     ended, elsewhere = replace(SESSION, id="b", ending="hung up"), replace(SESSION, id="c", user=None, instance="x")
     database.write([SESSION, seen, ended, elsewhere])
     Database(location).close()
-    assert database.sessions() == [ended, elsewhere, seen]
+    assert database.sessions() == [ended, elsewhere, seen] and database.ended_sessions(None, 1) == [ended]
     new = replace(SESSION, id="d", time=NOON + 2 * HOUR)
     database.write([Startup(), new])
     assert database.sessions("ann") == [ended, replace(seen, ending="the service was interrupted"), new]
