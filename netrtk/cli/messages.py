@@ -7,13 +7,14 @@ from contextlib import suppress
 from rich.console import Console
 from rich.progress import Progress
 
+from netrtk.formats.printable import printable
+
 
 class MessageHandler(logging.Handler):
     """One line for each record. It looks up the stream each time, since a progress bar stands in for it meanwhile."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        # Names from files must not reach the terminal as control characters.
-        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())
+        text = printable(record.getMessage())
         if record.exc_info:
             text += "\n" + logging.Formatter().formatException(record.exc_info)
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from netrtk.analysis.report.folder import check_folder
 from netrtk.cli.messages import progress_bar
 from netrtk.errors import InputError
 from netrtk.formats.output import replacing, unwritable
@@ -76,7 +77,7 @@ def position(
 ) -> None:
     """Position rovers against the nearest station, or against the whole network."""
     _check_options(mode, len(rover), static, restart, bool(search))
-    _check_output(output, network)
+    check_folder(output, network)
     inputs = Inputs(network, navigation or [], antex or [])
     rovers = inputs.rovers(rover, static)
     _check_stems([each.name for each in rovers])
@@ -112,13 +113,6 @@ def _check_options(mode: Method, rovers: int, static: bool, restart: float | Non
         raise InputError("--search solves one static session. Add --static, and leave out --restart.")
     if mode is Method.MULTIKIN and (rovers < 2 or static or restart):
         raise InputError("--mode multikin relates moving platforms. Give two or more, and no --static or --restart.")
-
-
-def _check_output(output: Path, network: Path) -> None:
-    if output.resolve() == network.resolve():
-        raise InputError(f"-o {output} is the NETWORK folder, into which nothing is written. Name another folder.")
-    if output.exists() and not output.is_dir():
-        raise InputError(f"-o {output} is a file. Name a folder.")
 
 
 def _stem(name: str) -> str:

@@ -22,7 +22,7 @@ from netrtk.errors import InputError, WarnOnce
 from netrtk.formats.output import replacing
 from netrtk.formats.rinex.observation_writer import ObservationWriter
 from netrtk.gnss.station import Station
-from netrtk.sources.network import Network, open_network
+from netrtk.sources.network import Network, lies_in_network, open_network
 
 # Farther than this from every station, a place is a slip of the keys, such as swapped latitude and longitude.
 _FARTHEST_KM = 500
@@ -83,8 +83,8 @@ def vrs(
 def _check_output(output: Path, network: Path) -> None:
     if output.suffix.lower() not in (".rnx", ".rtcm3"):
         raise InputError(f"-o {output} names no format. End it in .rnx for RINEX 3, or in .rtcm3 for RTCM 3.")
-    if output.resolve().parent == network.resolve():
-        raise InputError(f"-o {output} lies in the NETWORK folder, and would pass for a station. Write it elsewhere.")
+    if lies_in_network(output, network):
+        raise InputError(f"-o {output} lies in the NETWORK folder, which is only ever read. Write it elsewhere.")
 
 
 def _check_place(place: Station, recording: Network, text: str) -> None:

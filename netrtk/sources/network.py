@@ -1,5 +1,6 @@
 """A NETWORK, opened for reading."""
 
+import os
 from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import Protocol
@@ -47,6 +48,16 @@ def is_archive(path: Path) -> bool:
 
 def is_configuration(path: Path) -> bool:
     return path.suffix.lower() == ".toml" and not path.is_dir()
+
+
+def lies_in_network(path: Path, network: Path) -> bool:
+    """Whether nothing may be written to this file or folder. Of a configuration: its folder itself, and its archive."""
+    target = Path(os.path.realpath(path))
+    if not is_configuration(network):
+        return target.is_relative_to(os.path.realpath(network))
+    from netrtk.sources.configuration import read_settings  # a folder does not wait for pydantic
+
+    return target == network.resolve().parent or target.is_relative_to(read_settings(network).archive.resolve())
 
 
 def _open_archive(path: Path, exclude: Sequence[str]) -> Network:

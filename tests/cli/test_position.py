@@ -143,3 +143,8 @@ def test_a_rover_with_no_time_in_common_says_so(folder, tmp_path, later_s):
 def test_bad_options_are_named(folder, tmp_path, arguments, message):
     with pytest.raises(InputError, match=message):
         position(folder, *arguments, "-o", tmp_path)
+
+
+def test_nothing_is_written_below_the_network_folder(folder):
+    with pytest.raises(InputError, match="lies in the NETWORK folder"):
+        position(folder, "--rover", "S003", "-o", folder / "results")

@@ -80,7 +80,7 @@ def test_bad_input_is_named_and_the_earlier_result_is_kept(folder, tmp_path, arg
 
 def test_a_bad_output_is_named(folder, tmp_path):
     assert "names no format" in netrtk("vrs", folder, AT, "-o", tmp_path / "vrs.txt").stderr
-    assert "lies in the NETWORK folder" in netrtk("vrs", folder, AT, "-o", folder / "vrs.rnx").stderr
+    assert "lies in the NETWORK folder" in netrtk("vrs", folder, AT, "-o", folder / "truth" / "vrs.rnx").stderr
     assert "Cannot write" in netrtk("vrs", folder, AT, "-o", tmp_path / "none" / "vrs.rnx").stderr
 
 

@@ -10,8 +10,7 @@ from netrtk.analysis.report.numbers import to_json
 from netrtk.analysis.report.page import render
 from netrtk.errors import InputError
 from netrtk.formats.output import replacing, unwritable
-from netrtk.sources.configuration import read_settings
-from netrtk.sources.network import is_configuration
+from netrtk.sources.network import lies_in_network
 
 _VERSION = 1  # of report.json
 
@@ -19,7 +18,7 @@ _VERSION = 1  # of report.json
 def check_folder(folder: Path, network: Path | None = None) -> None:
     """Call this before the long work. It creates nothing."""
     target = Path(os.path.realpath(folder))
-    if network and _lies_in(target, network):
+    if network and lies_in_network(target, network):
         raise InputError(f"-o {folder} lies in the NETWORK folder, which is only ever read. Name a folder elsewhere.")
     existing = next(path for path in (target, *target.parents) if os.path.lexists(path))
     if not existing.is_dir():
@@ -51,9 +50,3 @@ def write_result(
             file.writelines(pieces)
             file.flush()
     return folder / "report.html"
-
-
-def _lies_in(target: Path, network: Path) -> bool:
-    if is_configuration(network):
-        return target == network.resolve().parent or target.is_relative_to(read_settings(network).archive.resolve())
-    return target.is_relative_to(os.path.realpath(network))
