@@ -39,6 +39,7 @@ class AccountCache:
     def __init__(self, database: Database, refresh_s: float = 2.0) -> None:
         self.trouble: str | None = None  # why the accounts may be out of date
         self.revision = 0  # grows when `denial` may have another answer: after an edit, and when an account expires
+        self.limited: frozenset[str] = frozenset()  # the users who have a limit of connections
         self._database, self._refresh_s = database, refresh_s
         self._accounts: dict[str, Account] = {}
         self._fingerprint: str | None = None
@@ -153,6 +154,7 @@ class AccountCache:
     def _read_if_changed(self) -> None:
         if (fingerprint := self._database.accounts_fingerprint()) != self._fingerprint:
             self._accounts = {account.name: account for account in self._database.accounts()}
+            self.limited = frozenset(name for name, account in self._accounts.items() if account.max_connections)
             # An edit between the two reads, if it were undone in time, would otherwise stay for good.
             self._fingerprint = fingerprint if fingerprint == self._database.accounts_fingerprint() else None
             for removed in set(self._proofs) - set(self._accounts):

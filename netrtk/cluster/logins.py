@@ -24,7 +24,6 @@ class SharedAccess(Access):
     def __init__(self, accounts: AccountCache, broker: Broker) -> None:
         super().__init__(accounts, is_loopback=False)
         self._broker, self._id = broker, uuid4().hex
-        self._limited: set[str] = set()
         self._here: Counter[str] = Counter()
         self._elsewhere: dict[str, tuple[dict[str, int], float]] = {}  # by edge, with the time when it was heard
         self._has_news = False
@@ -33,7 +32,6 @@ class SharedAccess(Access):
         verdict = await super().check(login)
         if not isinstance(verdict, Accepted) or verdict.max_connections is None:
             return verdict
-        self._limited.add(login.user)
         self._forget()
         return Accepted(verdict.max_connections - sum(each.get(login.user, 0) for each, _ in self._elsewhere.values()))
 
@@ -41,7 +39,7 @@ class SharedAccess(Access):
         super().note(session)
         if session.user is not None:
             self._here[session.user] += -1 if session.ended else 1
-            self._has_news |= session.user in self._limited
+            self._has_news |= session.user in self._accounts.limited
 
     async def run(self) -> None:
         """Never ends."""
@@ -51,7 +49,8 @@ class SharedAccess(Access):
             await asyncio.sleep(TICK_S)
             if self._has_news or time.monotonic() - told_s >= NOTICE_INTERVAL_S:
                 self._has_news, told_s = False, time.monotonic()
-                connections = {user: count for user in self._limited if (count := self._here[user])}
+                limited = self._accounts.limited
+                connections = {user: count for user, count in self._here.items() if count and user in limited}
                 self._broker.send(LOGINS_SUBJECT, pack(Logins(edge=self._id, connections=connections)))
 
     def _hear(self, message: bytes) -> None:
