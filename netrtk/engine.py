@@ -135,11 +135,12 @@ class Engine:
         return LikelihoodEstimator(DEFAULT_MODEL)
 
     def _report_coordinates(self, state: NetworkState) -> None:
-        """One warning for each station that is left out, or for a lone baseline that cannot tell which end is wrong."""
+        """One warning for each station that is left out, and for each wrong baseline whose ends have no sound one."""
         wrong: dict[tuple[int, ...], Floats] = {(station,): offset_m for station, offset_m in state.misplaced_m.items()}
-        if len(self._indices) - len(state.benched.union(state.misplaced_m)) == 2:
-            lone = (s for edge, s in state.solutions.items() if state.layout.usable[list(edge)].all())
-            wrong |= {s.edge: s.offset_m for s in lone if s.coordinates is Coordinates.DISAGREE}
+        left_out = state.benched.union(state.misplaced_m)
+        believed = [solution for edge, solution in state.solutions.items() if left_out.isdisjoint(edge)]
+        cleared = {end for s in believed if s.coordinates is not Coordinates.DISAGREE for end in s.edge}
+        wrong |= {solution.edge: solution.offset_m for solution in believed if cleared.isdisjoint(solution.edge)}
         for culprits in sorted(wrong.keys() - self._reported):
             self._reported.add(culprits)
             log.warning("%s", _misplacement(culprits, wrong, self._stations))

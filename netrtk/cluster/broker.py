@@ -78,6 +78,7 @@ class Broker:
             client, self._cause = Client(), None
             try:
                 await self._connect(client, address)
+                _stop_if_cancelled()
                 await self._converse(client, address)
             except (OSError, NatsError, ValueError) as error:
                 self._report(address, self._cause or client.last_error or error)
@@ -86,6 +87,7 @@ class Broker:
                 self._is_idle.set()
                 with suppress(Exception):  # Nothing more is wanted of a client that has failed half way.
                     await asyncio.wait_for(client.close(), _RETRY_S)
+            _stop_if_cancelled()
             await asyncio.sleep(_RETRY_S)
 
     async def _connect(self, client: Client, address: Address) -> None:
@@ -155,3 +157,9 @@ class Broker:
         if self._failures.get(address.url) != reason:
             self._failures[address.url] = reason
             log.warning("No connection to the broker %s: %s. It is tried again and again.", address.url, reason)
+
+
+def _stop_if_cancelled() -> None:
+    """A cancellation is lost if it comes just as the library, or `wait_for`, fails in another way."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError

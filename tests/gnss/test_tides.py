@@ -27,6 +27,7 @@ def test_the_displacement_is_within_the_omitted_terms_of_the_iers_test_cases(
 ):
     """The cases of DEHANTTIDEINEL come with their own Sun and Moon. Its K1 correction alone reaches 12 mm."""
     monkeypatch.setattr(tides, "sun_and_moon_m", lambda _: np.array([sun_m, moon_m]))
+    monkeypatch.setattr(tides, "_pulls", tides._pulls.__wrapped__)
     error_m = np.linalg.norm(tides.solid_tide_m(GpsTime(0), np.array([site_m]))[0] - expected_m)
     print(error_m)
     assert error_m < 0.013
