@@ -87,14 +87,22 @@ def run(load, announce=lambda text: None):
         announce("The rovers log in")
         stations.play(range(alone.stop, measured.start))
         announce(f"The measurement begins, and takes {load.seconds} s")
+        ticks = _busy_and_stolen_ticks()
         cores = stations.play(measured, [pid, "self"])
+        busy, stolen = _busy_and_stolen_ticks() - ticks
         watching.close()
         memory_mb = resident_mb(pid), resident_mb(pid, peak=True)
         results = pickle.load(fleet.stdout)
         server.stop()
     # This process has the service and the rovers for its children.
-    costs = stations_only_cores, cores[0], cores[1] - cores[0], *memory_mb
+    costs = stations_only_cores, cores[0], cores[1] - cores[0], stolen / (busy + stolen), *memory_mb
     return _figures(load, plan, results, simulation, places, stations.pushed_s(), costs)
+
+
+def _busy_and_stolen_ticks():
+    """A virtual machine's host can withhold its cores, which delays rovers as no code can help."""
+    user, nice, system, _, _, hard, soft, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return np.array([user + nice + system + hard + soft, stolen])
 
 
 class _Stations:

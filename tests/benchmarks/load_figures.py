@@ -105,6 +105,7 @@ class Figures:
     stations_only_cores: float  # NaN without that phase
     service_cores: float
     generator_cores: float
+    stolen_share: float  # of the time in which this machine wanted to work
     resident_mb: float
     peak_mb: float
     decoded_satellites: list[int]  # in each epoch of the streams that were kept whole
@@ -134,6 +135,7 @@ class Figures:
             f"without rovers; each second {1000 * self.cores_per_station:.2f} ms a station, "
             f"{1000 * self.cores_per_rover:.3f} ms a rover\n"
             f"  generator's CPU    {100 * self.generator_cores:.1f} % of a core\n"
+            f"  withheld by a host {100 * self.stolen_share:.1f} % of the working time\n"
             f"  resident memory    {self.resident_mb:.0f} MB, at most {self.peak_mb:.0f} MB\n"
             f"  decoded in full    {len(self.decoded_satellites)} epochs, "
             f"with {np.mean(self.decoded_satellites or [0]):.1f} satellites on average"

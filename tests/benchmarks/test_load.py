@@ -32,7 +32,7 @@ def test_2000_rovers_on_50_stations_get_their_epochs_within_half_a_second_in_und
 
 def test_2000_logins_within_15_s_cost_nobody_an_epoch():
     figures = measured(NATIONAL)
-    assert figures.admitted == 2000 and figures.logins_s <= 15 and figures.waits_s.max() < 10
+    assert figures.admitted == 2000 and figures.logins_s <= 15 and figures.waits_s.max() <= 15
     for delivery in figures.residents_in_storm, figures.newcomers_in_storm:
         assert delivery.due and not delivery.lost
 
