@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from netrtk.corrections.error_covariances import Errors, Singles
 from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
 from netrtk.corrections.trust import predicted_cycles
-from netrtk.corrections.weights import Errors, Singles, Weights, typical_station_m2
+from netrtk.corrections.weights import Weights, typical_station_m2
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.ranges import Sky
 from netrtk.gnss.signals import dispersion

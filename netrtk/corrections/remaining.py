@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from netrtk.corrections.error_covariances import CLEAN_PHASES
 from netrtk.corrections.estimates import Estimate, Estimates
 from netrtk.corrections.prediction import NOISE
-from netrtk.corrections.weights import CLEAN_PHASES
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.frames import to_ecef_m, to_geodetic
 from netrtk.gnss.satellites import systems_of

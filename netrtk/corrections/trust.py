@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from netrtk.corrections.error_covariances import CLEAN_PHASES, NOISY_PHASES, Singles
 from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
-from netrtk.corrections.weights import CLEAN_PHASES, NOISY_PHASES, Singles
 from netrtk.gnss.arrays import Bools, Floats, Ints
 from netrtk.gnss.constants import SPEED_OF_LIGHT_M_S
 from netrtk.gnss.ledger import Ledger

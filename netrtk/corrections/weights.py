@@ -4,24 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from covariance.pairs import Blocks, Pairs
 from covariance.rays import NO_STATION, Rays
+from netrtk.corrections.error_covariances import JUDGED, Errors, Singles
 from netrtk.corrections.prediction import DISPERSIVE, NON_DISPERSIVE
 from netrtk.gnss.arrays import Floats, Ints
 from netrtk.gnss.ranges import Sites, Sky
-from netrtk.gnss.signals import dispersion
-from netrtk.network.carriers import CARRIERS, carrier_hz
+from netrtk.network.carriers import CARRIERS
 from netrtk.network.dual import DualCell, Reading
 
-# Single precision halves the memory and the time of an epoch, and costs a correction under a tenth of a millimetre.
-Singles = NDArray[np.float32]
-
-# The errors whose double differences are kept: the two parts, and the phases of the first two carriers, first without
-# and then with the master's noise.
-CLEAN_PHASES, NOISY_PHASES = slice(2, 4), slice(4, 6)
-_JUDGED = 2  # carriers
 # Places that are weighed at once: enough to spread the cost of calls, and few enough for a processor's cache.
 _CHUNK = 16
 
@@ -59,7 +51,7 @@ class Weights:
             return self.double_m2
         return self.double_m2 + self._loss(reading).doubles_m2(self.cell.sky)
 
-    def errors(self, reading: Reading, place: int, position_m: Floats) -> "Errors":
+    def errors(self, reading: Reading, place: int, position_m: Floats) -> Errors:
         """In full, at one place, for which they are computed anew."""
         own, lost = _weigh(self.cell, position_m[None])[2], self.select(np.array([place]))._loss(reading)
         return Errors(own.parts_m2 + lost.parts_m2, own.mixed_m2 + lost.mixed_m2, own.noise_m2 + lost.noise_m2)
@@ -69,47 +61,17 @@ class Weights:
         by_ray = features[: 2 * count].reshape(2, count, features.shape[1]).astype(np.float32)
         return (self.cross_m2 @ by_ray).astype(float)
 
-    def _loss(self, reading: Reading) -> "Errors":
+    def _loss(self, reading: Reading) -> Errors:
         """What the lost samples had explained."""
         loss = reading.loss * self.cell.climate.calibration**0.5
-        parts_m, noise_m = self._apply(loss), master_noise(self.cell, loss)[:_JUDGED]
+        parts_m, noise_m = self._apply(loss), master_noise(self.cell, loss)[:JUDGED]
         mixed_m2 = parts_m[:, :, None] @ noise_m.mT
         return Errors(parts_m[:, :, None] @ parts_m[:, None].mT, mixed_m2, noise_m @ noise_m.mT)
-
-
-@dataclass(frozen=True, slots=True)
-class Errors:
-    """The covariances (..., satellite, satellite) of a prediction's errors."""
-
-    parts_m2: Floats  # (place, part, part, ...)
-    mixed_m2: Floats  # (place, part, carrier, ...), of a part with the master's noise
-    noise_m2: Floats  # (carrier, ...)
-
-    def phases_m2(self, sky: Sky) -> tuple[Floats, Floats]:
-        """(place, carrier, ...) of the corrected phases, without and with the master's noise."""
-        factor, parts_m2 = dispersion(carrier_hz(sky).T[:_JUDGED, :, None]), self.parts_m2[:, :, :, None]
-        with_parts_m2 = parts_m2[:, NON_DISPERSIVE] - factor * parts_m2[:, DISPERSIVE]
-        clean_m2 = with_parts_m2[:, NON_DISPERSIVE] - with_parts_m2[:, DISPERSIVE] * factor.mT
-        with_noise_m2 = self.mixed_m2[:, NON_DISPERSIVE] - factor * self.mixed_m2[:, DISPERSIVE]
-        return clean_m2, clean_m2 + self.noise_m2 - with_noise_m2 - with_noise_m2.mT
-
-    def doubles_m2(self, sky: Sky) -> Singles:
-        errors_m2 = np.concatenate([self.parts_m2[:, (0, 1), (0, 1)], *self.phases_m2(sky)], axis=1)
-        halves_m2 = errors_m2.diagonal(axis1=2, axis2=3) / 2
-        doubles_m2: Singles = 2 * np.maximum(
-            halves_m2[..., None] + halves_m2[..., None, :] - errors_m2, 0, dtype=np.float32
-        )
-        return doubles_m2
 
 
 def master_noise(cell: DualCell, features: Floats) -> Floats:
     """The features (carrier, satellite, ...) that are the master's noise."""
     return features[2 * cell.ray_count :].reshape(CARRIERS, len(cell.sky.satellites), *features.shape[1:])
-
-
-def place_rays(sky: Sky, position_m: Floats) -> Rays:
-    place = Sites(position_m[None])
-    return _rays(sky, place.positions_m, place.height_m, place.sight(sky).direction)
 
 
 def typical_station_m2(cell: DualCell) -> Floats:
@@ -149,8 +111,8 @@ def _weigh(cell: DualCell, positions_m: Floats) -> tuple[Floats, Singles, Errors
 def _errors(cell: DualCell, cross_m2: Floats, prior_m2: Floats) -> Errors:
     """From the covariances (part, place, satellite, ...) of the targets with the rays, and among themselves."""
     _, places, count, width = cross_m2.shape
-    precision, end = cell.feature_precision, 2 * width + _JUDGED * count
-    parts_m2, mixed_m2 = np.empty((2, places, 2, _JUDGED, count, count))
+    precision, end = cell.feature_precision, 2 * width + JUDGED * count
+    parts_m2, mixed_m2 = np.empty((places, 2, 2, count, count)), np.empty((places, 2, JUDGED, count, count))
     for part in (DISPERSIVE, NON_DISPERSIVE):
         first = part * width
         weighted = cross_m2[part].reshape(places * count, width) @ precision[first : first + width, first:end]
@@ -159,9 +121,9 @@ def _errors(cell: DualCell, cross_m2: Floats, prior_m2: Floats) -> Errors:
             explained_m2 = weighted[..., other * width - first : (other + 1) * width - first] @ cross_m2[other].mT
             parts_m2[:, part, other], parts_m2[:, other, part] = -explained_m2, -explained_m2.mT
         parts_m2[:, part, part] += prior_m2[part]
-        mixed_m2[:, part] = -weighted[..., 2 * width - first :].reshape(places, count, _JUDGED, count).swapaxes(1, 2)
+        mixed_m2[:, part] = -weighted[..., 2 * width - first :].reshape(places, count, JUDGED, count).swapaxes(1, 2)
     explained_m2 = np.einsum(
-        "cicj->cij", precision[2 * width : end, 2 * width : end].reshape(_JUDGED, count, _JUDGED, count)
+        "cicj->cij", precision[2 * width : end, 2 * width : end].reshape(JUDGED, count, JUDGED, count)
     )
     noise_m2 = np.diag(cell.climate.model.noise_m2(cell.master_rays)) - explained_m2
     return Errors(*(cell.climate.calibration * m2 for m2 in (parts_m2, mixed_m2, noise_m2)))

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from covariance.rays import NO_STATION, Rays
 from netrtk import Engine
 from netrtk.corrections.prediction import DISPERSIVE, NOISE, TARGETS, collocate
 from netrtk.corrections.vrs import VirtualStation, VirtualStations
-from netrtk.corrections.weights import Weights, master_noise, place_rays
+from netrtk.corrections.weights import Weights, master_noise
 from netrtk.gnss.frames import local_axes
 from netrtk.gnss.ranges import Sites
 from netrtk.network.dual import DualCell
@@ -36,7 +37,11 @@ def without(screened, stations, columns):
 def error_variances_m2(cell, sky, place_m, matrix):
     """Of the dispersive part: the prior, less twice the weights times the cross term, plus what the weights pass on."""
     model, samples, dual = cell.climate.model, cell.residuals.samples, DualCell.of(cell)
-    here, master = place_rays(sky, place_m), dual.master_rays
+    place, master = Sites(place_m[None]), dual.master_rays
+    each = np.zeros(len(master), int)
+    here = Rays(
+        place.positions_m[each], place.height_m[each], place.sight(sky).direction[0], each + NO_STATION, sky.satellites
+    )
     prior_m2 = sum(
         a * b * model.dispersive_m2(x, y) for a, x in ((1, here), (-1, master)) for b, y in ((1, here), (-1, master))
     )
