@@ -131,7 +131,7 @@ def _rtcm_writer(file: BinaryIO, station: Station) -> Iterator[Callable[[Virtual
         base = Base.virtual_from(station, 0, Base(served.master, ids.real(served.master)), served.glonass_biases_m)
         time, estimate = served.observations.time, served.estimate
         file.write(broadcast.preamble(base, time))
-        if estimate and broadcast.wants_errors(base, time, estimate.trusted):
+        if estimate and broadcast.wants_errors(base, time, estimate.trusted.tobytes()):
             station_ids, places = np.array([base.station_id]), np.array([estimate.place])
             file.writelines(encode_errors(profile, station_ids, time, estimate.among, places))
         file.write(broadcast.encode(base, served.observations))

@@ -71,11 +71,11 @@ def _best(known: list[AnyEphemeris], time: GpsTime) -> AnyEphemeris | None:
     system = known[0].satellite // PER_SYSTEM
     late_s = GLONASS_VALID_S if system == System.GLONASS else _VALID_S
     early_s = _GALILEO_EARLY_S if system == System.GALILEO else late_s
-    first = bisect_left(known, (time + -late_s).ns, key=_toe_ns)
-    last = bisect_right(known, (time + early_s).ns, key=_toe_ns)
+    first = bisect_left(known, time.ns - late_s * SECOND_NS, key=_toe_ns)
+    last = bisect_right(known, time.ns + early_s * SECOND_NS, key=_toe_ns)
 
-    def rank(ephemeris: AnyEphemeris) -> tuple[bool, float, bool]:
-        to_come = ephemeris.transmitted is not None and ephemeris.transmitted > time
-        return to_come, abs(ephemeris.toe - time), ephemeris.healthy
+    def rank(ephemeris: AnyEphemeris) -> tuple[bool, int, bool]:
+        to_come = ephemeris.transmitted is not None and ephemeris.transmitted.ns > time.ns
+        return to_come, abs(ephemeris.toe.ns - time.ns), ephemeris.healthy
 
     return min(known[first:last], key=rank, default=None)

@@ -73,13 +73,11 @@ def reduce(
     signal, model_m = joined("signals"), sight.range_m[station, column]
     satellite = sky.satellites[column]
     frequency_hz, band_hz = frequencies_hz(satellite, signal, sky.channels[column]), band_centres_hz(satellite, signal)
-    borders = np.searchsorted(station, np.arange(len(stations) + 1)).tolist()
+    model_m += antennas.ranges_m(
+        [s.antenna for s in stations], station, band_hz, sight.local_direction[station, column]
+    )
     tag_s = np.zeros(len(stations))
-    for index, observations in arrivals.items():
-        own = slice(borders[index], borders[index + 1])
-        directions = sight.local_direction[index, column[own]]
-        model_m[own] += antennas.range_m(stations[index].antenna, band_hz[own], directions)
-        tag_s[index] = observations.time - sky.time
+    tag_s[list(arrivals)] = [observations.time - sky.time for observations in everything]
 
     code_m = joined("code_m") - model_m
     _lend_codes(code_m, (station * SATELLITE_COUNT + satellite) * SIGNAL_COUNT + bands_of(signal), satellite)

@@ -12,7 +12,7 @@ from netrtk.formats.rtcm.ephemerides import encode_ephemeris
 from netrtk.formats.rtcm.residuals import RESIDUAL_MESSAGES, encode_residuals
 from netrtk.formats.rtcm.stations import PHYSICAL_MESSAGE, STATION_MESSAGES, encode_physical_station, encode_station
 from netrtk.formats.rtcm.stream import Msm, ObservationEncoder
-from netrtk.gnss.arrays import Bools, Ints
+from netrtk.gnss.arrays import Ints
 from netrtk.gnss.datums import FrameChange
 from netrtk.gnss.ephemerides import Constellation
 from netrtk.gnss.observations import EPOCH_GRID_S, Observations
@@ -49,9 +49,9 @@ class Schedule:
     def __init__(self) -> None:
         self._sent: dict[Hashable, tuple[int, object]] = {}
 
-    def is_due(self, what: Hashable, time: GpsTime, interval_s: int, content: object = None) -> bool:
+    def is_due(self, what: Hashable, time: GpsTime, interval_s: int, content: object = None, ahead_s: int = 0) -> bool:
         """True once in each interval, and whenever the content has changed."""
-        now = (time.ns + _HALF_GRID_NS) // (interval_s * SECOND_NS), content
+        now = ((time.ns + _HALF_GRID_NS) // SECOND_NS + ahead_s) // interval_s, content
         before, self._sent[what] = self._sent.get(what), now
         return now != before
 
@@ -108,10 +108,10 @@ class Broadcast:
             frames += encode_date(base.station_id, time)
         return frames
 
-    def wants_errors(self, base: Base, time: GpsTime, trusted: Bools) -> bool:
+    def wants_errors(self, base: Base, time: GpsTime, trusted: bytes) -> bool:
         """Ask once an epoch. Each master's rovers have their turn at another time."""
-        shifted = GpsTime(time.ns + SECOND_NS * (base.physical or base).station_id)
-        return self.schedule.is_due("errors", shifted, self._profile.network_interval_s, (base, trusted.tobytes()))
+        turn_s = (base.physical or base).station_id
+        return self.schedule.is_due("errors", time, self._profile.network_interval_s, (base, trusted), turn_s)
 
     def ephemerides(self, constellation: Constellation, time: GpsTime, satellites: Ints) -> bytes:
         """Those of these satellites: at once when new, and then in turn, so that no epoch carries them all."""

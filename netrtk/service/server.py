@@ -1,6 +1,7 @@
 """The service: epochs go in, and every rover gets its stream."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
@@ -32,6 +33,8 @@ from netrtk.service.station_mountpoint import RelayMountpoint, StationMountpoint
 from netrtk.sources.settings import NETWORK_MOUNTPOINTS
 
 _T = TypeVar("_T")
+# A step this short runs in the event loop. On a virtual machine, waking a thread and then the loop can take longer.
+_QUICK_STEP_S = 0.03
 
 
 class Service:
@@ -45,6 +48,7 @@ class Service:
         self.after_step: Callable[[NetworkState], None] = lambda state: None  # the engine is at rest meanwhile
         self.pass_on: Callable[[], Awaitable[None]] | None = None  # awaited first whenever the engine has worked
         self._stepping: asyncio.Task[object] | None = None
+        self._steps_quickly = False
         self.stations: tuple[Station, ...] = ()
         self.disabled: frozenset[str] = frozenset()  # the engine gets nothing of them; their own mountpoints go on
         self.relays: dict[str, Relay] = {}  # by station; one that has none is served from its epochs
@@ -129,12 +133,13 @@ class Service:
     def restart(self, engine: Engine) -> None:
         """For data whose time has gone back. The rovers stay, and what was learnt of the covariances."""
         engine.resume_covariances(self.engine.saved_covariances())
+        self._steps_quickly = False
         self.engine, self._roster.state, self._roster.ephemerides = engine, None, engine.ephemerides
         for mountpoint in (*self._network.values(), *self._real.values()):
             mountpoint.restart()
 
     async def push(self, epoch: Epoch, is_fresh: IsFresh = always_fresh) -> None:
-        """Serves one epoch; await each before the next. The engine runs in a thread, so rovers are still answered."""
+        """Serves one epoch; await each before the next. Long work runs in a thread, so rovers are still answered."""
         (load := self._roster.load).begin(epoch.time)
         for name, observations in epoch.observations.items():
             if name in self._real and is_fresh(observations):
@@ -143,7 +148,7 @@ class Service:
             epoch.time, {name: each for name, each in epoch.observations.items() if name not in self.disabled}
         )
         with self._turns.held_back():
-            self._roster.state = state = await self._in_thread(partial(self.engine.step, epoch))
+            self._roster.state = state = await self._step(epoch)
             await publish_all(list(self._network.values()), state, is_fresh, load)
         self.after_step(state)
         await self._in_thread(partial(_work_ahead, self.engine, list(self._network.values())))
@@ -154,9 +159,20 @@ class Service:
         if self._stepping:
             await asyncio.wait([self._stepping])
 
+    async def _step(self, epoch: Epoch) -> NetworkState:
+        def step() -> NetworkState:
+            begun_s = time.thread_time()
+            state = self.engine.step(epoch)
+            self._steps_quickly = time.thread_time() - begun_s < _QUICK_STEP_S
+            return state
+
+        return await (self._passed_on(step()) if self._steps_quickly else self._in_thread(step))
+
     async def _in_thread(self, work: Callable[[], _T]) -> _T:
         self._stepping = task = asyncio.create_task(asyncio.to_thread(work))
-        result = await asyncio.shield(task)
+        return await self._passed_on(await asyncio.shield(task))
+
+    async def _passed_on(self, result: _T) -> _T:
         if self.pass_on:
             await self.pass_on()
         return result

@@ -11,6 +11,7 @@ from netrtk.corrections.groups import Group
 from netrtk.corrections.parties import Party
 from netrtk.corrections.vrs import VirtualEpochs, VirtualStations
 from netrtk.formats.rtcm.batch import Batch
+from netrtk.formats.rtcm.field_bits import rows_of
 from netrtk.formats.rtcm.stream import ObservationEncoder
 from netrtk.gnss.arrays import Ints
 from netrtk.gnss.observations import Bundle
@@ -153,7 +154,7 @@ class VrsFeeds(Feeds):
         errors, corrections, time = [b""] * len(feeds), epochs.corrections, epochs.bundle.time
         for group, (_, span, columns) in corrections.shares.items() if corrections else ():
             assert corrections
-            each = zip(feeds[span], bases[span], corrections.trusted[span].take(columns, axis=1), strict=True)
+            each = zip(feeds[span], bases[span], rows_of(corrections.trusted[span].take(columns, axis=1)), strict=True)
             due = {
                 place: base.station_id
                 for place, (feed, base, trusted) in enumerate(each)

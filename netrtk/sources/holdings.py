@@ -16,4 +16,4 @@ class RollingEphemerides(Ephemerides):
 class GrowingAntennas(Antennas):
     def add(self, calibration: Calibration) -> None:
         self._calibrations[calibration.name] = calibration
-        self._patterns.clear()
+        self._forget_patterns()

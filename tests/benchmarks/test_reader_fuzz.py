@@ -27,6 +27,7 @@ from netrtk.formats.rinex.navigation_reader import read_navigation
 from netrtk.formats.rinex.observation_reader import ObservationFile
 from netrtk.formats.sp3 import read_sp3
 from netrtk.formats.station_list import read_station_list
+from netrtk.gnss.antennas import Antennas
 from netrtk.gnss.ephemerides import Ephemerides
 from tests.rinex_text import antenna_lines, antex, antex_antenna, epochs, event, header, labelled, types_line
 from tests.sinex_text import estimates, sinex, span
@@ -138,8 +139,10 @@ def check_navigation(path):
 
 def check_antex(path):
     for entry in read_antex(path):
-        for pattern in entry.calibration.patterns.values():
-            assert abs(pattern.range_m(np.array([0.6, 0, 0.8]))) < 10
+        frequencies_hz = np.array([*entry.calibration.patterns])
+        directions = np.tile([0.6, 0, 0.8], (len(frequencies_hz), 1))
+        added_m = Antennas([entry.calibration]).range_m(entry.calibration.name, frequencies_hz, directions)
+        assert np.all(np.abs(added_m) < 10)
 
 
 def check_orbits(path):

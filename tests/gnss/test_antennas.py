@@ -19,6 +19,11 @@ def at_zenith_m(antennas, name, *frequencies_hz):
     return antennas.range_m(name, np.array(frequencies_hz), np.tile(towards(0, 90), (len(frequencies_hz), 1))).tolist()
 
 
+def added_by(pattern, direction):
+    antennas = Antennas([Calibration(antenna_name("OWN"), {L1_HZ: pattern})])
+    return antennas.range_m("OWN", np.array([L1_HZ]), towards(*direction)[None])[0]
+
+
 @pytest.fixture
 def antennas():
     return Antennas([Calibration("LEIAR25         NONE", {L1_HZ: raised(0.1), L2_HZ: raised(0.2)})])
@@ -27,7 +32,7 @@ def antennas():
 @pytest.mark.parametrize(("direction", "added_m"), [((0, 90), -0.1), ((90, 0), -0.002), ((180, 0), 0.003)])
 def test_a_phase_centre_nearer_the_satellite_shortens_the_range(direction, added_m):
     pattern = Pattern(np.array([0.002, 0.003, 0.1]), np.zeros((2, 2)), np.pi / 2)
-    assert pattern.range_m(towards(*direction)) == pytest.approx(added_m)
+    assert added_by(pattern, direction) == pytest.approx(added_m)
 
 
 @pytest.mark.parametrize(
@@ -44,7 +49,18 @@ def test_a_phase_centre_nearer_the_satellite_shortens_the_range(direction, added
 )
 def test_variations_are_added_and_interpolated_clockwise_from_north(direction, added_m):
     table = np.outer([1, 2, 3, 4, 1], [0.0, 1, 10])  # zenith angles 0, 40 and 80 degrees
-    assert Pattern(np.zeros(3), table, np.radians(40)).range_m(towards(*direction)) == pytest.approx(added_m)
+    assert added_by(Pattern(np.zeros(3), table, np.radians(40)), direction) == pytest.approx(added_m)
+
+
+def test_antennas_with_different_grids_are_looked_up_together():
+    coarse = Pattern(np.zeros(3), np.outer([1, 2, 3, 4, 1], [0.0, 1, 10]), np.radians(40))
+    fine = Pattern(np.zeros(3), np.tile(np.arange(19.0), (2, 1)), np.radians(5))
+    patterns = {"A": {L1_HZ: coarse, L2_HZ: raised(0.2)}, "B": {L1_HZ: fine, L2_HZ: coarse}}
+    antennas = Antennas(Calibration(antenna_name(name), each) for name, each in patterns.items())
+    assert at_zenith_m(antennas, "A", L2_HZ) == pytest.approx([-0.2])
+    owner, frequency_hz = np.array([2, 0, 2, 1, 0, 0]), np.array([L1_HZ, L1_HZ, L2_HZ, L1_HZ, L2_HZ, np.nan])
+    added_m = antennas.ranges_m(["A", NULL_ANTENNA, "B"], owner, frequency_hz, np.tile(towards(180, 30), (6, 1)))
+    assert added_m == pytest.approx([12, 16.5, 16.5, 0, -0.1, 0])
 
 
 def test_each_carrier_has_its_own_pattern(antennas, caplog):

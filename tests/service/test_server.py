@@ -192,6 +192,22 @@ async def test_rovers_are_answered_while_the_engine_works(service, engine, epoch
 
 
 @in_event_loop
+async def test_a_step_runs_in_the_event_loop_only_after_a_quick_one(service, engine, epochs, monkeypatch):
+    step, costs_s, spent_s, threads = engine.step, [0.001, 0.001, 1, 1, 0.001, 0.001], [0.0], []
+
+    def costly_step(epoch):
+        spent_s[0] += costs_s[len(threads)]
+        threads.append(threading.current_thread())
+        return step(epoch)
+
+    engine.step = costly_step
+    monkeypatch.setattr("time.thread_time", lambda: spent_s[0])
+    for epoch in epochs[: len(costs_s)]:
+        await service.push(epoch)
+    assert [each is threading.current_thread() for each in threads] == [False, True, True, False, False, True]
+
+
+@in_event_loop
 async def test_pygnssutils_takes_a_vrs_over_ntrip_2(service, epochs):
     received, client = queue.Queue(), GNSSNTRIPClient(retries=0)
     where = {"ggamode": 1, "ggainterval": 60, "reflat": HERE[0], "reflon": HERE[1], "refalt": 115.0, "refsep": 45.0}

@@ -57,16 +57,16 @@ def encode_alike(sent: Bools, encode: Callable[[Ints, Bools], list[Bytes]]) -> l
     `encode` gets the streams that send the same items, with those items, and gives their frames.
     """
     alike: dict[bytes, list[int]] = {}
-    for stream, pattern in enumerate(_rows(sent.view(np.uint8))):
+    for stream, pattern in enumerate(rows_of(sent)):
         alike.setdefault(pattern, []).append(stream)
     encoded = [b""] * len(sent)
     for streams in alike.values():
         if messages := encode(np.array(streams), sent[streams[0]]):
-            for stream, data in zip(streams, _rows(np.concatenate(messages, axis=1)), strict=True):
+            for stream, data in zip(streams, rows_of(np.concatenate(messages, axis=1)), strict=True):
                 encoded[stream] = data
     return encoded
 
 
-def _rows(matrix: Bytes) -> list[bytes]:
+def rows_of(matrix: Bytes | Bools) -> list[bytes]:
     data, width = matrix.tobytes(), matrix.shape[1]
     return [data[row * width : (row + 1) * width] for row in range(len(matrix))]
