@@ -12,8 +12,10 @@ from netrtk.gnss.ranges import Sites
 from netrtk.network.screening import Reception
 from netrtk.network.state import NetworkState
 
-# More would outgrow a processor's cache, and keep the first rovers waiting. A group counts as a few places more.
-_PLACES, _PLACES_A_GROUP = 300, 10
+# More would outgrow a processor's cache, and keep the first rovers waiting.
+_PLACES = 300
+# The calls that a group and a party take whatever their size cost as much as this many places.
+_PLACES_A_GROUP, _PLACES_A_PARTY = 10, 15
 
 
 class Party:
@@ -25,6 +27,7 @@ class Party:
         self.owners = np.repeat(np.arange(len(groups)), sizes)  # (place,), its group
         self.spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
         self.slots = np.concatenate([group.slots for group in groups])
+        self.size = len(self.slots) + _PLACES_A_GROUP * len(groups) + _PLACES_A_PARTY  # its work, counted in places
         self.places_m = np.concatenate([group.places_m for group in groups])
         self.shown = Sites(np.concatenate([group.shown_m for group in groups]))
 

@@ -17,6 +17,7 @@ from netrtk.service.roster import Roster
 class Job:
     feeds: list[Feed]
     frames: Callable[[], list[bytes]]  # for each feed
+    size: int = 0  # the work, counted in rovers, if every epoch has it
 
 
 class Feeds(ABC):
@@ -69,7 +70,7 @@ class SeparateFeeds(Feeds):
         def frames(feed: SeparateFeed) -> list[bytes]:
             return [feed.frames(state, is_fresh)]
 
-        return (Job([feed], partial(frames, feed)) for feed in list(self._feeds.values()) if feed in self._feeds)
+        return (Job([feed], partial(frames, feed), 1) for feed in list(self._feeds.values()) if feed in self._feeds)
 
     def prepare(self, bases: Mapping[int, Basis]) -> None:
         """They have no weights."""

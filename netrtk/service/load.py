@@ -4,9 +4,11 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from statistics import median
+from statistics import fmean, median
+from weakref import WeakSet
 
 from netrtk.gnss.time import GpsTime
+from netrtk.service.demand import Demand
 
 # As shares of the time between epochs. After the first, rovers without weights wait until all others have been served.
 # After the second, they wait for the next epoch. After the third, no weights are prepared for that either.
@@ -16,6 +18,11 @@ _LONGEST_INTERVAL_S = 10.0
 # logins or a cold start would.
 _FULL_SENDING_SHARE = 0.5
 _SENDING_EPOCHS, _WORKING_EPOCHS = 9, 61
+# Logins can come faster than rovers are first served. So it is also full when those that are in will take this share
+# together with the engine. Decoding, cells and weights take half as much again, and no two epochs take the same.
+_BOOKED_SHARE = 0.5
+# The rovers' part of it, however much or little the engine takes.
+_LEAST_ROVERS_SHARE, _MOST_ROVERS_SHARE = 0.1, 0.35
 
 
 class Load:
@@ -28,7 +35,10 @@ class Load:
         self._begun_s = self._sending_s = self._working_s = self._behind_s = 0.0
         self._sending_shares = deque([0.0] * _SENDING_EPOCHS, _SENDING_EPOCHS)
         self._working_shares = deque([0.0] * _WORKING_EPOCHS, _WORKING_EPOCHS)
+        self._engine_shares = deque([0.0] * _WORKING_EPOCHS, _WORKING_EPOCHS)
+        self._engine_s, self._room_s = 0.0, math.inf
         self._is_full = self._is_sent = False
+        self.demands: WeakSet[Demand] = WeakSet()
 
     def begin(self, epoch: GpsTime) -> None:
         if self._time and epoch > self._time:
@@ -36,6 +46,9 @@ class Load:
         if epoch != self._time:
             self._sending_s = self._working_s = 0.0
         self._time, self._begun_s, self._is_sent = epoch, self._clock_s(), False
+
+    def note_engine(self, spent_s: float) -> None:
+        self._engine_s += spent_s
 
     def sent(self) -> None:
         """The rovers that have weights have their observations."""
@@ -57,12 +70,15 @@ class Load:
 
     def refusal(self) -> str | None:
         """What to tell a new rover, if it cannot be taken."""
-        return "the server is fully loaded; try again later" if self._is_full else None
+        is_booked = sum(demand.expected_s for demand in self.demands) > self._room_s
+        return "the server is fully loaded; try again later" if self._is_full or is_booked else None
 
     def _close(self, interval_s: float) -> None:
         self._sending_shares.append(self._sending_s / interval_s)
         self._working_shares.append((self._behind_s + self._working_s) / interval_s)
-        self._interval_s = interval_s
+        self._engine_shares.append(self._engine_s / interval_s)
+        rovers_share = min(max(_BOOKED_SHARE - fmean(self._engine_shares), _LEAST_ROVERS_SHARE), _MOST_ROVERS_SHARE)
+        self._interval_s, self._engine_s, self._room_s = interval_s, 0.0, rovers_share * interval_s
         self._behind_s = min(max(self._behind_s + self._working_s - interval_s, 0.0), _LONGEST_INTERVAL_S)
         self._is_full = (
             median(self._sending_shares) > _FULL_SENDING_SHARE or median(self._working_shares) > _WORKING_SHARE

@@ -16,6 +16,7 @@ from netrtk.network.bases import Basis
 from netrtk.network.state import NetworkState
 from netrtk.service.cell_feeds import FkpFeed, MacFeed
 from netrtk.service.clock import system_time
+from netrtk.service.demand import Demand
 from netrtk.service.feed import Feed, Status
 from netrtk.service.feeds import Feeds, Job, SeparateFeeds
 from netrtk.service.freshness import IsFresh
@@ -98,6 +99,8 @@ class LocatedMountpoint(NetworkMountpoint):
         self._feeds = feeds_of(offer, roster)
         self._feed_of: dict[Connection, Feed] = {}
         self._rover_of: dict[Feed, Connection] = {}
+        self._demand = Demand()
+        roster.load.demands.add(self._demand)
 
     def rovers(self) -> Iterator[RoverStatus]:
         return (RoverStatus(rover.session, feed.status) for rover, feed in self._feed_of.items())
@@ -105,6 +108,7 @@ class LocatedMountpoint(NetworkMountpoint):
     def join(self, rover: Connection) -> None:
         feed = self._feed_of[rover] = self._feeds.open(rover.label)
         self._rover_of[feed] = rover
+        self._demand.rovers += 1
         asyncio.get_running_loop().call_later(FIRST_GGA_S, self._remind, rover)
 
     def locate(self, rover: Connection, position: Position) -> None:
@@ -117,6 +121,7 @@ class LocatedMountpoint(NetworkMountpoint):
     def leave(self, rover: Connection) -> None:
         del self._rover_of[feed := self._feed_of.pop(rover)]
         self._feeds.close(feed)
+        self._demand.rovers -= 1
 
     def restart(self) -> None:
         self._feeds.restart()
@@ -124,7 +129,10 @@ class LocatedMountpoint(NetworkMountpoint):
     async def publish(self, state: NetworkState, is_fresh: IsFresh) -> None:
         paused_s = time.monotonic()
         for job in self._feeds.jobs(state, is_fresh):
+            begun_s = time.thread_time()
             self._run(job)
+            if job.size:
+                self._demand.note(job.size, time.thread_time() - begun_s)
             if time.monotonic() - paused_s > _TURN_S:
                 await asyncio.sleep(0)
                 paused_s = time.monotonic()

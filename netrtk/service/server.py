@@ -151,7 +151,7 @@ class Service:
             self._roster.state = state = await self._step(epoch)
             await publish_all(list(self._network.values()), state, is_fresh, load)
         self.after_step(state)
-        await self._in_thread(partial(_work_ahead, self.engine, list(self._network.values())))
+        await self._in_thread(partial(self._work_ahead, list(self._network.values())))
         load.end()
 
     async def idle(self) -> None:
@@ -161,12 +161,23 @@ class Service:
 
     async def _step(self, epoch: Epoch) -> NetworkState:
         def step() -> NetworkState:
-            begun_s = time.thread_time()
-            state = self.engine.step(epoch)
-            self._steps_quickly = time.thread_time() - begun_s < _QUICK_STEP_S
+            state, spent_s = self._timed(partial(self.engine.step, epoch))
+            self._steps_quickly = spent_s < _QUICK_STEP_S
             return state
 
         return await (self._passed_on(step()) if self._steps_quickly else self._in_thread(step))
+
+    def _work_ahead(self, mountpoints: Iterable[NetworkMountpoint]) -> None:
+        """All that no rover is waiting for."""
+        bases, _ = self._timed(self.engine.catch_up)
+        for mountpoint in mountpoints:
+            mountpoint.prepare(bases)
+
+    def _timed(self, work: Callable[[], _T]) -> tuple[_T, float]:
+        """For the engine's work. Also gives its CPU time."""
+        begun_s, result = time.thread_time(), work()
+        self._roster.load.note_engine(spent_s := time.thread_time() - begun_s)
+        return result, spent_s
 
     async def _in_thread(self, work: Callable[[], _T]) -> _T:
         self._stepping = task = asyncio.create_task(asyncio.to_thread(work))
@@ -206,13 +217,6 @@ class Service:
 
     def tracked_systems(self) -> set[System]:
         return {system for mountpoint in self._real.values() for system in mountpoint.systems}
-
-
-def _work_ahead(engine: Engine, mountpoints: Iterable[NetworkMountpoint]) -> None:
-    """All that no rover is waiting for."""
-    bases = engine.catch_up()
-    for mountpoint in mountpoints:
-        mountpoint.prepare(bases)
 
 
 def _mountpoint_name(station: Station, others: Iterable[str]) -> str:

@@ -87,7 +87,7 @@ class VrsFeeds(Feeds):
         for party in self._stations.due(state):
             if party.groups[0].is_weighed(state.bases[party.groups[0].master]):
                 feeds = self._feeds_in(party.slots)
-                yield Job([*feeds], partial(self._frames, state, party, feeds, is_fresh))
+                yield Job([*feeds], partial(self._frames, state, party, feeds, is_fresh), party.size)
             else:
                 unweighed += party.groups
 

@@ -65,6 +65,12 @@ def test_past_the_limit_new_rovers_are_refused_and_the_connected_stay_on_time():
         assert not delivery.lost and delivery.delay_s(99) <= 0.5
 
 
+def test_a_machine_that_is_full_refuses_new_rovers_and_loses_no_epoch_of_the_connected():
+    figures = measured(AIM)
+    assert all("200 OK" in answer or "fully loaded" in answer for answer in figures.answers)
+    assert_served(figures, within_s=0.75)
+
+
 def test_the_aim_of_10000_rovers_on_100_stations_is_reported():
     figures = measured(AIM)
     assert figures.decoded_satellites, "nothing was served, so the figures say nothing"
