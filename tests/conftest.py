@@ -2,6 +2,8 @@
 
 import os
 import shutil
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -38,6 +40,13 @@ def rtklib():
     for program in ("rnx2rtkp", "convbin", "str2str"):
         if not shutil.which(program):
             _missing(f"needs RTKLIB's {program} (Debian package rtklib)")
+
+
+@pytest.fixture(scope="session")
+def librtk():
+    if not find_spec("pyrtklib5"):
+        _missing("needs RTKLIB as a library (pip install pyrtklib5)")
+    return import_module("pyrtklib5")
 
 
 @pytest.fixture(scope="module")
