@@ -246,7 +246,7 @@ def _figures(load, plan, results, simulation, places, pushed_s, costs):
         int((arrivals.is_admitted & results["are_cut"]).sum()),
         arrivals.delivery(slice(None), measured),
         arrivals.delivery(residents, storm),
-        arrivals.delivery(newcomers, storm, from_first=True),
+        arrivals.delivery(newcomers, storm, after_first=True),
         arrivals.waits_s[newcomers][arrivals.is_admitted[newcomers]],
         *costs,
         decoded,

@@ -60,13 +60,13 @@ class Arrivals:
         self._delays_s[cells], self._is_corrected[cells] = arrivals_s - pushed_s[cells[1]], are_corrected
         assert np.isfinite(self._delays_s).sum() == len(rovers), "a rover got an epoch twice"
         self.counts = np.bincount(rovers, minlength=len(self.is_admitted))
-        self._has_begun = np.isfinite(self._delays_s).cumsum(axis=1) > 0
+        self._has_begun = np.isfinite(self._delays_s).cumsum(axis=1) > np.isfinite(self._delays_s)
         self.waits_s = np.nanmin(self._delays_s + pushed_s, axis=1, initial=np.inf) - self.answered_s
 
-    def delivery(self, rovers, epochs, from_first=False):
-        """A rover is due every epoch from its login on, or else from the first that it got."""
+    def delivery(self, rovers, epochs, after_first=False):
+        """A rover is due every epoch from its login on, or else those after the first that it got."""
         part = rovers, slice(epochs.start, epochs.stop)
-        is_due = self._is_due[part] & (self._has_begun[part] | (not from_first))
+        is_due = self._is_due[part] & (self._has_begun[part] | (not after_first))
         is_delivered = is_due & np.isfinite(self._delays_s[part])
         corrected = int((self._is_corrected[part] & is_delivered).sum())
         return Delivery(int(is_due.sum()), corrected, self._delays_s[part][is_delivered])
@@ -100,7 +100,7 @@ class Figures:
     dropped: int  # rovers that were admitted, and cut off before the end
     steady: Delivery  # after the storm, at all rovers
     residents_in_storm: Delivery
-    newcomers_in_storm: Delivery  # each from its first epoch on
+    newcomers_in_storm: Delivery  # each after its first epoch
     waits_s: np.ndarray  # of the newcomers, from the login to the first epoch
     stations_only_cores: float  # NaN without that phase
     service_cores: float
