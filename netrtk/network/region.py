@@ -37,6 +37,9 @@ _CALIBRATION_PRIOR = 50.0
 _CALIBRATION_NOISE = 1.14
 # A variance that grows by this factor calls for new cells, and for the next lesson soon.
 _GROWTH = 1.5
+# When even the best predicted station is this far off, low satellites are near being withheld. An older model would
+# withhold more of them, so the next lesson comes soon.
+_ROUGH_M = 0.025
 # Nothing is learnt from GLONASS, whose channel biases would pass for atmosphere. So the variances of its satellites are
 # set: the ionosphere's at the mean of an unknown activity, and the orbits' for errors 2.5 times those of the others.
 _GLONASS_FACTORS = {Cause.IONOSPHERE: 1.4, Cause.ORBIT: 6.0}
@@ -76,7 +79,7 @@ class Region:
         self._started: GpsTime | None = None
         self._earlier: Screened | None = None
         self._lesson: _Lesson | None = None
-        self._turn, self._is_growing = 0, False
+        self._turn, self._is_pressed = 0, False
 
     def learn(self, screened: Screened, levels: Levels, usable: Bools) -> None:
         stations = self.stations[(usable & (screened.age_s <= SIMULTANEOUS_S))[self.stations]]
@@ -99,7 +102,8 @@ class Region:
             samples = replace(residuals.samples, rays=replace(residuals.samples.rays))  # without what they remember
             self._lesson = _Lesson(screened.time, samples, values_m, collocation, model)
         before, self.climate = self.climate, Climate(_for_prediction(self.estimator), self._calibration(stations))
-        self._is_growing = self.climate.outgrows(before)
+        errors_m = (self.checks[station].network_error_m for station in stations.tolist() if station in self.checks)
+        self._is_pressed = self.climate.outgrows(before) or min(errors_m, default=np.inf) > _ROUGH_M
         self.fixing_model = _with_glonass(self.estimator.cautious_model)
 
     def forecast(self, screened: Screened, edge: Edge, columns: Ints) -> Gaussian | None:
@@ -125,7 +129,7 @@ class Region:
             self._started = time
             return True
         interval_s = next(interval_s for until_s, interval_s in _SCHEDULE_S if time - self._started <= until_s)
-        interval_s = min(interval_s, _SCHEDULE_S[-2][1]) if self._is_growing else interval_s
+        interval_s = min(interval_s, _SCHEDULE_S[-2][1]) if self._is_pressed else interval_s
         return bool(screened.has_turn(self._earlier.time.ns, interval_s, self._turn))
 
     def _choose_turn(self, screened: Screened) -> int:
