@@ -61,7 +61,8 @@ class Broker:
         """Waits until the broker has all that was sent, but no longer than this."""
         if self.is_connected and self._outbox:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._is_idle.wait(), patience_s)
+                async with asyncio.timeout(patience_s):
+                    await self._is_idle.wait()
 
     def skip(self, subject: str, error: Exception) -> None:
         """Reports a message that cannot be used, though not at every epoch."""
@@ -86,7 +87,8 @@ class Broker:
                 self._client, self._outbox = None, []
                 self._is_idle.set()
                 with suppress(Exception):  # Nothing more is wanted of a client that has failed half way.
-                    await asyncio.wait_for(client.close(), _RETRY_S)
+                    async with asyncio.timeout(_RETRY_S):
+                        await client.close()
             _stop_if_cancelled()
             await asyncio.sleep(_RETRY_S)
 
@@ -136,6 +138,7 @@ class Broker:
                 for piece in split(message, client.max_payload):
                     await client.publish(subject, piece)
             await client.flush()
+            _stop_if_cancelled()
             if not self._outbox:
                 self._is_idle.set()
             await self._has_work.wait()
@@ -160,6 +163,6 @@ class Broker:
 
 
 def _stop_if_cancelled() -> None:
-    """A cancellation is lost if it comes just as the library, or `wait_for`, fails in another way."""
+    """The library loses a cancellation that comes just as it succeeds, or fails in another way."""
     if (task := asyncio.current_task()) and task.cancelling():
         raise asyncio.CancelledError

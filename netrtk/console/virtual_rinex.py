@@ -120,7 +120,8 @@ async def _run(arguments: list[str]) -> str:
         if sys.platform != "win32":
             with suppress(OSError):
                 os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
-        _, said = await asyncio.wait_for(process.communicate(), _LONGEST_S)
+        async with asyncio.timeout(_LONGEST_S):
+            _, said = await process.communicate()
     finally:
         if process.returncode is None:
             process.kill()

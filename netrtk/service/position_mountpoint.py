@@ -150,7 +150,8 @@ class PositionMountpoint(NetworkMountpoint):
                         await self._work(client)
                 else:
                     with suppress(TimeoutError):
-                        await asyncio.wait_for(client.news.wait(), PATIENCE_S / 3)
+                        async with asyncio.timeout(PATIENCE_S / 3):
+                            await client.news.wait()
                 client.review(bool(self._recent.states))
         except Exception:
             log.exception("%s is dropped after an internal error", client.rover.label)

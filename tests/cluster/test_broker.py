@@ -100,6 +100,22 @@ async def test_a_broker_that_hangs_is_left_for_the_next(server):
 
 
 @in_event_loop
+async def test_a_cancellation_that_comes_just_as_a_flush_ends_is_not_lost(server):
+    for turns in range(4):
+        sender = broker(f"nats://{server()[1]}")
+        async with running(sender.run()):
+            await until(lambda own=sender: own.is_connected)
+            flushing = asyncio.create_task(repeat(sender, "netrtk.test", b"hello"))
+            await asyncio.sleep(0)
+            sender._is_idle.set()
+            for _ in range(turns):
+                await asyncio.sleep(0)
+            flushing.cancel()
+            await asyncio.wait([flushing], timeout=5)
+            assert flushing.cancelled()
+
+
+@in_event_loop
 async def test_foreign_messages_are_reported_once_and_skipped(server, caplog):
     _, address = server()
     listener, sender, heard = broker(f"nats://{address}"), broker(f"nats://{address}"), []
