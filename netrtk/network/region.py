@@ -101,9 +101,9 @@ class Region:
             collocation.forget_precision()
             samples = replace(residuals.samples, rays=replace(residuals.samples.rays))  # without what they remember
             self._lesson = _Lesson(screened.time, samples, values_m, collocation, model)
-        before, self.climate = self.climate, Climate(_for_prediction(self.estimator), self._calibration(stations))
-        errors_m = (self.checks[station].network_error_m for station in stations.tolist() if station in self.checks)
-        self._is_pressed = self.climate.outgrows(before) or min(errors_m, default=np.inf) > _ROUGH_M
+        checks = [self.checks[station] for station in stations.tolist() if station in self.checks]
+        before, self.climate = self.climate, Climate(_for_prediction(self.estimator), _calibration(checks))
+        self._is_pressed = self.climate.outgrows(before) or all(check.network_error_m > _ROUGH_M for check in checks)
         self.fixing_model = _with_glonass(self.estimator.cautious_model)
 
     def forecast(self, screened: Screened, edge: Edge, columns: Ints) -> Gaussian | None:
@@ -166,15 +166,15 @@ class Region:
             if check := check_station(station, neighbour, *evidence, self.checks.get(station), elapsed_s):
                 self.checks[station] = check
 
-    def _calibration(self, stations: Ints) -> float:
-        """Stations that are predicted well count most: they lie between others, as rovers do."""
-        checks = [self.checks[station] for station in stations.tolist() if station in self.checks]
-        if not checks:
-            return 1.0
-        weights = [check.weight * (check.error_ratio / max(check.network_error_m, 1e-4)) ** 2 for check in checks]
-        variance = float(np.average([check.error_ratio**2 for check in checks], weights=np.add(weights, 1e-9)))
-        belief = 1 / (1 + _CALIBRATION_PRIOR / sum(check.weight for check in checks))
-        return float(np.clip((1 + belief * (variance - 1)) / _CALIBRATION_NOISE, *_CALIBRATION_RANGE))
+
+def _calibration(checks: list[StationCheck]) -> float:
+    """Stations that are predicted well count most: they lie between others, as rovers do."""
+    if not checks:
+        return 1.0
+    weights = [check.weight * (check.error_ratio / max(check.network_error_m, 1e-4)) ** 2 for check in checks]
+    variance = float(np.average([check.error_ratio**2 for check in checks], weights=np.add(weights, 1e-9)))
+    belief = 1 / (1 + _CALIBRATION_PRIOR / sum(check.weight for check in checks))
+    return float(np.clip((1 + belief * (variance - 1)) / _CALIBRATION_NOISE, *_CALIBRATION_RANGE))
 
 
 def _for_prediction(estimator: Estimator) -> ErrorModel:
