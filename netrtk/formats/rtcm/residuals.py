@@ -54,7 +54,7 @@ def encode_residuals(
     return encode_alike(sent & (systems_of(satellites)[:, None] == wanted).any(axis=1), encode)
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=256)
 def _template(systems: tuple[System, ...], all_satellites: bytes, choice: bytes) -> Template | None:
     satellites, chosen = np.frombuffer(all_satellites, np.int64), np.frombuffer(choice, bool)
     payloads = []
